@@ -1,0 +1,1 @@
+"""Bayesian latent space models for networks."""
