@@ -1,0 +1,62 @@
+"""Where the project is, and what it runs on."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import platform
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+PACKAGES = ("latent-space-networks", "numpy", "numba", "scipy", "arviz", "cmdstanpy", "ergmx")
+
+
+def project_root() -> Path:
+    """The nearest folder at or above the working one that holds notebooks/ and figures/."""
+    here = Path.cwd()
+    for folder in (here, *here.parents):
+        if (folder / "notebooks").is_dir() and (folder / "figures").is_dir():
+            return folder
+    return here
+
+
+def cache_dir() -> Path:
+    """Where finished runs and compiled Stan models go: LSM_PAPER_CACHE, or .cache/paper."""
+    return Path(os.environ.get("LSM_PAPER_CACHE") or project_root() / ".cache" / "paper")
+
+
+@cache
+def processor() -> str:
+    """The processor's name, with its family and model where the name alone is vague."""
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        return platform.processor() or platform.machine()
+    facts = {key.strip(): value.strip() for key, _, value in (x.partition(":") for x in lines)}
+    if "model name" not in facts:
+        return platform.machine()
+    return f"{facts['model name']} (family {facts.get('cpu family')}, model {facts.get('model')})"
+
+
+def host() -> str:
+    """A short digest of the host's name: it tells machines apart without publishing the name."""
+    return "host-" + hashlib.sha256(platform.node().encode()).hexdigest()[:6]
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write by renaming, so that a killed process never leaves half a file under this name."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    draft.replace(path)

@@ -1,0 +1,148 @@
+"""What a notebook leaves behind: tables of results, figures and the paper's tables.
+
+The scale decides where they go:
+
+    test      computes a little, and writes nothing
+    reduced   computes; writes figures/, and keeps its results in the cache
+    full      the same at the paper's size; `publish` then copies the results to data/results/
+    saved     computes nothing: reads data/results/ and writes figures/
+"""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+from lsm.paper import machine
+from lsm.paper.style import use_style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCALES = ("test", "reduced", "full", "saved")
+T = TypeVar("T")
+
+
+def results_dir(scale: str) -> Path:
+    if scale == "saved":
+        return machine.project_root() / "data" / "results"
+    return machine.cache_dir() / "results" / scale
+
+
+def skipped_file(notebook: str) -> Path:
+    return machine.cache_dir() / "skipped" / f"{notebook}.txt"
+
+
+def read_results(name: str, scale: str = "saved") -> pd.DataFrame:
+    """A table of results, with its size, scale, processor and versions in `attrs`."""
+    path = results_dir(scale) / f"{name}.csv"
+    if not path.exists():
+        raise FileNotFoundError(f"No results in {path}. Run `make paper SCALE=full` to make them.")
+    table = pd.read_csv(path)
+    table.attrs = json.loads(path.with_suffix(".json").read_text())
+    return table
+
+
+def publish(notebook: str) -> None:
+    """Copy a notebook's latest full-size results to data/results/."""
+    results_dir("saved").mkdir(parents=True, exist_ok=True)
+    for about in results_dir("full").glob("*.json"):
+        if json.loads(about.read_text())["notebook"] == notebook:
+            for path in (about, about.with_suffix(".csv")):
+                shutil.copyfile(path, results_dir("saved") / path.name)
+
+
+class Output:
+    """The one way out of a notebook. Making one sets the figure style."""
+
+    def __init__(self, notebook: str, scale: str) -> None:
+        if scale not in SCALES:
+            raise ValueError(f"scale is {scale!r}; choose one of {', '.join(SCALES)}.")
+        self.notebook, self.scale = notebook, scale
+        self.folder = machine.project_root() / "figures"
+        use_style()
+
+    def pick(self, *, test: T, reduced: T, full: T) -> T:
+        """The setting for this scale. Saved results were made at full size."""
+        return {"test": test, "reduced": reduced}.get(self.scale, full)
+
+    def results(
+        self, name: str, compute: Callable[[], pd.DataFrame], *, size: str, keep: bool = True
+    ) -> pd.DataFrame:
+        """Compute and store a small table, or at scale "saved" read the committed one.
+
+        `attrs["size"]` of the answer is the size at which it was really made. The index is dropped.
+        `keep=False` stores nothing, for a table that lacks a part.
+        """
+        if self.scale == "saved":
+            return read_results(name)
+        table = compute().reset_index(drop=True)
+        table.attrs = {
+            "notebook": self.notebook,
+            "scale": self.scale,
+            "size": size,
+            "processor": machine.processor(),
+            "versions": machine.versions() | table.attrs.get("versions", {}),
+        }
+        if keep and self.scale != "test":
+            path = results_dir(self.scale) / f"{name}.csv"
+            machine.write_whole(path, table.to_csv(index=False, float_format="%.6g"))
+            machine.write_whole(path.with_suffix(".json"), json.dumps(table.attrs, indent=1) + "\n")
+        return table
+
+    def latest(self, name: str) -> pd.DataFrame:
+        """Another notebook's results at this scale if it has made them, else the committed ones."""
+        made = (results_dir(self.scale) / f"{name}.json").exists()
+        return read_results(name, self.scale if made else "saved")
+
+    def figure(self, figure: Figure, name: str, *, caption: str, size: str) -> None:
+        """Print the size under the figure, and save it as figures/<name>.pdf and .png."""
+        size = self._sized(size)
+        figure.text(1, 0, size, ha="right", va="top", fontsize=6.5, color="#666666")
+        if self.scale == "test":
+            return
+        self._describe(name, caption, size)
+        stem = self.folder / name
+        figure.savefig(f"{stem}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
+        figure.savefig(f"{stem}.png", bbox_inches="tight")
+
+    def table(self, table: pd.DataFrame, name: str, *, caption: str, size: str) -> None:
+        """Save figures/<name>.csv and .tex. Round the numbers first; the index is dropped."""
+        if self.scale == "test":
+            return
+        size = self._sized(size)
+        self._describe(name, caption, size)
+        table.to_csv(self.folder / f"{name}.csv", index=False)
+        styled = table.style.hide(axis="index").format(_plain, escape="latex", na_rep="")
+        latex = styled.format_index(escape="latex", axis="columns").to_latex(
+            hrules=True, caption=f"{caption} {size}".replace("%", r"\%"), label=f"tab:{name}"
+        )
+        (self.folder / f"{name}.tex").write_text(latex)
+
+    def skip(self, what: str, how: str) -> None:
+        """Say what was not regenerated and how to supply it; `make paper` lists these last."""
+        line = f"{what}: {how}"
+        print(f"Not regenerated. {line}")
+        if self.scale != "test":
+            path = skipped_file(self.notebook)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("a") as file:
+                print(line, file=file)
+
+    def _sized(self, size: str) -> str:
+        label = self.pick(test="Test", reduced="Reduced", full="Full")
+        return f"{label} scale: {size}."
+
+    def _describe(self, name: str, caption: str, size: str) -> None:
+        about = {"caption": caption, "notebook": self.notebook, "size": size}
+        path = self.folder / "captions" / f"{name}.json"
+        machine.write_whole(path, json.dumps(about, indent=1) + "\n")
+
+
+def _plain(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
