@@ -1,1 +1,3 @@
 """Bayesian latent space models for networks."""
+
+from lsm._network import Network as Network
