@@ -135,8 +135,7 @@ class Output:
                 print(line, file=file)
 
     def _sized(self, size: str) -> str:
-        label = self.pick(test="Test", reduced="Reduced", full="Full")
-        return f"{label} scale: {size}."
+        return f"{self.pick(test='Test size', reduced='Reduced size', full='Size')}: {size}."
 
     def _describe(self, name: str, caption: str, size: str) -> None:
         about = {"caption": caption, "notebook": self.notebook, "size": size}

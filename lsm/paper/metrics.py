@@ -1,0 +1,85 @@
+"""The paper's measures of one chain. Every function takes draws along the first axis."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from lsm._convergence import ess_bulk
+
+NEGLIGIBLE = 0.05  # the paper stops summing autocorrelations below this
+BULK_NODES = 4  # rank-normalising every node would take longer than the sampling
+BATCH = 48  # series per transform, few enough to stay in the processor's cache
+
+
+def ess(draws: np.ndarray) -> np.ndarray:
+    """n / (1 + 2 sum rho_t) for each series, summed to the first lag with |rho| < 0.05.
+
+    That lag is included. A series that never moves counts as one draw, and none as more than n.
+    """
+    n = len(draws)
+    series = np.reshape(draws, (n, -1))
+    sums = np.empty(series.shape[1])
+    for first in range(0, len(sums), BATCH):
+        batch = series[:, first : first + BATCH]
+        centred = np.empty(batch.shape[::-1], np.float32)
+        np.subtract(batch, batch.mean(axis=0), out=centred.T, casting="same_kind")
+        # Most series stop early, and fewer lags need less padding.
+        total, stopped = _summed_autocorrelation(centred, n // 16)
+        if not stopped.all():
+            total[~stopped] = _summed_autocorrelation(centred[~stopped], n - 1)[0]
+        sums[first : first + BATCH] = total
+    sizes = n / np.clip(1 + 2 * sums, 1, n)
+    return np.where(np.isnan(sizes), 1.0, sizes).reshape(np.shape(draws)[1:])
+
+
+def _summed_autocorrelation(centred: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    lags = max(lags, 1)
+    length = fft.next_fast_len(centred.shape[1] + lags, real=True)
+    spectrum = fft.rfft(centred, length)
+    spectrum *= spectrum.conj()
+    covariance = fft.irfft(spectrum, length, overwrite_x=True)[:, : lags + 1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rho = covariance[:, 1:] / covariance[:, :1]
+    small = np.abs(rho) < NEGLIGIBLE
+    stopped = small.any(axis=1)
+    last = np.where(stopped, small.argmax(axis=1), lags - 1)
+    return rho.cumsum(axis=1, dtype=float)[np.arange(len(rho)), last], stopped
+
+
+def bulk_ess(draws: np.ndarray) -> np.ndarray:
+    """ArviZ's bulk ESS of each series."""
+    return np.asarray(ess_bulk(np.ascontiguousarray(np.moveaxis(draws, 0, -1))[..., None, :]))
+
+
+def spread_nodes(nodes: int, count: int = BULK_NODES) -> np.ndarray:
+    """Evenly spaced nodes, for the measures that are too slow to take on all."""
+    return ((np.arange(count) + 0.5) * nodes / count).astype(int)
+
+
+def errors(draws: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean squared error of the draws, and their variance, for each series."""
+    mean = draws.mean(axis=0)
+    variance = np.einsum("i...,i...->...", draws, draws) / len(draws) - mean**2
+    return variance + (mean - truth) ** 2, variance
+
+
+def ks_against_last(draws: np.ndarray, window: int, thin: int) -> np.ndarray:
+    """Kolmogorov and Smirnov's D between each earlier window and the last: (window, ...)."""
+    count = len(draws) // window
+    if count < 2:
+        raise ValueError(f"{len(draws)} draws do not fill two windows of {window}; run longer.")
+    windows = draws[: count * window].reshape(count, window, *draws.shape[1:])[:, ::thin]
+    size = windows.shape[1]
+    pooled = np.concatenate(np.broadcast_arrays(windows[:-1], windows[-1:]), axis=1)
+    pooled = np.ascontiguousarray(np.moveaxis(pooled, 1, -1))
+    order = pooled.argsort(axis=-1)
+    gap = np.where(order < size, 1, -1).cumsum(axis=-1)[..., :-1]
+    # A rejected move repeats a value; the two distribution functions compare only after its run.
+    distinct = np.diff(np.take_along_axis(pooled, order, axis=-1), axis=-1) > 0
+    return np.abs(gap * distinct).max(axis=-1) / size
+
+
+def ks_critical_value(size: int, level: float = 0.01) -> float:
+    """The large-sample critical value of D for two samples of this size."""
+    return float(np.sqrt(-np.log(level / 2) / size))

@@ -1,0 +1,115 @@
+"""What a worker does in the simulation studies: run one chain, and return its measures.
+
+Run r has seed r under every algorithm, which pairs the runs. Seconds are the CPU time of sampling.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import lsm
+from lsm._align import align
+from lsm.paper import metrics
+from lsm.paper.networks import Scenario
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+    from lsm.paper.runner import Rows
+
+
+def one_chain(scenario: Scenario, sampler: Any, seed: int, **settings: Any) -> DataTree:
+    """One chain on one core. Unless told otherwise, as in the paper: from the origin, all kept."""
+    settings = {"model": scenario.model(), "warmup": 0, "init": "origin"} | settings
+    return lsm.sample(
+        scenario.network(),
+        sampler=sampler,
+        chains=1,
+        cores=1,
+        seed=seed,
+        progress=False,
+        check=False,
+        **settings,
+    )
+
+
+def aligned_positions(fit: DataTree, scenario: Scenario) -> np.ndarray:
+    """(draw, node, time, coordinate), centred and rotated onto the truth; the fit's may change."""
+    draws = fit["posterior"]["position"].values[0, :, :, 0]
+    draws = np.require(draws, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
+    align(draws, scenario.centred_positions())
+    return draws
+
+
+def seconds(fit: DataTree) -> float:
+    times = fit["sample_stats"].attrs
+    return float(times["cpu_time"] - times["start_time"])
+
+
+def from_origin(scenario: Scenario, sampler: Any, iterations: int, run: int) -> Rows:
+    """The paper's measures, averaged over nodes, at the first time; ESS as a share of the draws."""
+    fit = one_chain(scenario, sampler, run, draws=iterations)
+    draws = aligned_positions(fit, scenario)[:, :, 0]
+    truth = scenario.centred_positions()[:, 0]
+    mse, variance = metrics.errors(draws, truth)
+    measures = {"ess": metrics.ess(draws) / iterations, "mse": mse, "variance": variance}
+    row = {"seconds": seconds(fit), "share": float(fit["sample_stats"]["update_share"].mean())}
+    for name, values in measures.items():
+        row |= {f"{name}_{k + 1}": value for k, value in enumerate(values.mean(axis=0))}
+    some = draws[:, metrics.spread_nodes(scenario.nodes)]
+    row["bulk_ess"] = metrics.bulk_ess(some).mean() / iterations
+    return [row | _second_half(fit, scenario, draws, truth)]
+
+
+def _second_half(fit: DataTree, scenario: Scenario, draws: np.ndarray, truth: np.ndarray) -> dict:
+    """Where the chain ended up, once the start is forgotten."""
+    half = len(draws) // 2
+    intercept = fit["posterior"]["intercept"].values[0, half:].mean(axis=0)
+    row = {
+        "position_error": np.sqrt(np.mean((draws[half::10].mean(axis=0) - truth) ** 2)),
+        "intercept_error": np.abs(intercept - scenario.layered_intercepts()).max(),
+    }
+    if "selection_probability" in fit["sample_stats"]:
+        history = fit["sample_stats"]["selection_probability"].values[0]
+        late = history[len(history) // 2 :]
+        row |= {"q_mean": late.mean(), "q_sd": late.std()}
+    return row
+
+
+def convergence(
+    scenario: Scenario, sampler: Any, iterations: int, run: int, window: int, thin: int
+) -> Rows:
+    """Each window's KS distance from the last window, averaged over nodes."""
+    fit = one_chain(scenario, sampler, run, draws=iterations)
+    draws = aligned_positions(fit, scenario)[:, :, 0]
+    distance = metrics.ks_against_last(draws, window, thin).mean(axis=1)
+    return [
+        {"iteration": (index + 1) * window, "ks_1": first, "ks_2": second}
+        for index, (first, second) in enumerate(distance)
+    ]
+
+
+def from_truth(scenario: Scenario, sampler: Any, iterations: int, run: int) -> Rows:
+    """Mixing with no journey from a start: from the truth, the first fifth being warm-up."""
+    warmup = iterations // 5
+    fit = one_chain(
+        scenario,
+        sampler,
+        run,
+        warmup=warmup,
+        draws=iterations - warmup,
+        init=scenario.layered_positions(),
+        init_intercept=scenario.layered_intercepts(),
+    )
+    draws = aligned_positions(fit, scenario)[:, :, 0]
+    some = draws[:, metrics.spread_nodes(scenario.nodes, 4 * metrics.BULK_NODES)]
+    row = {
+        "seconds": seconds(fit),
+        "share": float(fit["sample_stats"]["update_share"].mean()),
+        "position_ess": metrics.bulk_ess(some).mean(),
+        "intercept_ess": metrics.bulk_ess(fit["posterior"]["intercept"].values[0]).mean(),
+        "variance": metrics.errors(draws, 0 * draws[0])[1].mean(),
+    }
+    return [row]
