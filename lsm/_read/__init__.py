@@ -1,0 +1,169 @@
+"""`lsm.network`: each kind of input has a reader that returns `Ties`; `build` applies the rules."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._network import Network
+from lsm._read.build import build
+from lsm._read.columns import ROLES
+from lsm._read.combine import as_layers, as_times
+from lsm._read.edgelist import from_edge_list
+from lsm._read.graph import from_graph
+from lsm._read.matrix import from_array, from_dataarray, from_sparse
+from lsm._read.options import Options
+from lsm._read.table import Table
+from lsm._read.ties import Ties
+
+
+def network(
+    data: Any,
+    *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | bool | None = None,
+    layer: str | int | None = None,
+    time: str | int | None = None,
+    nodes: Any = None,
+    directed: bool | None = None,
+    bipartite: bool | None = None,
+    bin: Any = None,
+    repeats: str | None = None,
+    absent: str | None = None,
+    format: str | None = None,
+    header: bool | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    member: str | None = None,
+) -> Network:
+    """Build an immutable `Network`. Every keyword is optional; docs/input.md has the rules.
+
+    Parameters
+    ----------
+    data
+        An array (node, node[, layer[, time]]), a SciPy sparse matrix, a networkx graph, a
+        DataFrame, a DataArray or a path; or a list (times) or dict (layers) of these, matched by
+        node label. NaN marks a missing dyad.
+    source, target, weight, layer, time
+        Columns of an edge list, by name or by position from 0; edge attributes of a graph; or
+        dimensions of a DataArray. Usual names are recognised. `weight=False` keeps only tie or
+        no tie; `layer=False` and `time=False` ignore such a column.
+    nodes
+        All node labels in order, or a DataFrame or file of nodes and their attributes. A list of
+        lists, or a dict by time or layer, says who is present when.
+    directed
+        An edge list is undirected unless this is True. A graph or matrix speaks for itself.
+    bipartite
+        Rows (sources) and columns (targets) are two kinds of node.
+    bin
+        Group times into equal intervals: a number, or for dates a duration such as "1h".
+    repeats
+        "sum", "max" or "mean" of the rows that name one dyad. By default weights are added and
+        unweighted rows make one tie, with a warning. Self-loops are dropped, with a warning.
+    absent
+        "unlisted": a node is unobserved in each layer and time whose input does not list it.
+    format, header, sep, decimal, dayfirst, encoding, sheet, member
+        Settle what a file leaves ambiguous. The error or warning names the one that is needed.
+    """
+    options = Options(
+        source, target, weight, layer, time, directed, bipartite, bin, repeats, absent,
+        format, header, sep, decimal, dayfirst, encoding, sheet, member,
+    )  # fmt: skip
+    if isinstance(data, Network) and nodes is None and options == Options():
+        return data
+    parts = _read(data, options)
+    return build(parts, nodes, options)
+
+
+def _read(data: Any, options: Options) -> list[Ties]:
+    if isinstance(data, Mapping | list | tuple) and not len(data):
+        raise ValueError(f"The {type(data).__name__} is empty. Give at least one network or edge.")
+    if isinstance(data, Mapping):
+        return as_layers({name: _read_item(name, item, options) for name, item in data.items()})
+    if isinstance(data, list | tuple) and not _is_row(data[0]):
+        return as_times([_read_item(k, item, options) for k, item in enumerate(data)])
+    ties = _read_one(data, options)
+    unused = [role for role in ROLES if options.names(role)]
+    if unused and ties.kind == "matrix" and not isinstance(data, xr.DataArray):
+        raise ValueError(
+            f"{unused[0]}= names a column of an edge list, but this is a matrix. "
+            "Leave it out, or pass source= and target= too."
+        )
+    return [ties]
+
+
+def _read_item(name: Any, item: Any, options: Options) -> list[Ties]:
+    try:
+        return _read(item, options)
+    except (ValueError, TypeError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"In item {name!r}: {error}") from None
+
+
+def _read_one(data: Any, options: Options) -> Ties:
+    if isinstance(data, Network):
+        return _from_network(data)
+    if isinstance(data, pd.DataFrame):
+        return from_edge_list(Table(data), options)
+    if isinstance(data, xr.DataArray):
+        return from_dataarray(data, options)
+    # Whoever holds a graph or a sparse matrix has imported its library already.
+    if (nx := sys.modules.get("networkx")) and isinstance(data, nx.Graph):
+        return from_graph(data, options)
+    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(data):
+        return from_sparse(data, options)
+    if isinstance(data, list | tuple):
+        if not all(_is_row(row) and len(row) == len(data[0]) for row in data):
+            raise ValueError(f"Every row must hold {len(data[0])} values, as the first does.")
+        if isinstance(data, list) and isinstance(data[0], tuple) and len(data[0]) <= 3:
+            options = replace(options, format=options.format or "edgelist")
+        return from_edge_list(Table(pd.DataFrame(list(data))), options)
+    if isinstance(data, np.ndarray):
+        is_table = options.names("source") or options.format == "edgelist" or data.dtype.names
+        return (
+            from_edge_list(Table(pd.DataFrame(data)), options)
+            if is_table
+            else from_array(data, options)
+        )
+    raise TypeError(
+        f"Cannot read a network from {type(data).__name__}. Pass a path, an array, a sparse "
+        "matrix, a networkx graph, a DataFrame, a DataArray, or a list or dict of these."
+    )
+
+
+def _is_row(item: Any) -> bool:
+    """Whether this is a row of a table, and not a network."""
+    if isinstance(item, np.ndarray):
+        return item.ndim == 1
+    return (
+        isinstance(item, list | tuple)
+        and len(item) > 0
+        and all(cell is None or np.isscalar(cell) for cell in item[:2])
+    )
+
+
+def _from_network(net: Network) -> Ties:
+    missing = net.missing
+    labels = net.nodes, net.nodes, net.layers, net.times
+    gaps = np.column_stack(
+        [x.get_indexer(missing[c]) for x, c in zip(labels, missing, strict=True)]
+    )
+    return Ties(
+        "graph",
+        net.nodes,
+        np.concatenate([net.edge_index, gaps]),
+        np.append(net.edge_weight, np.full(len(gaps), np.nan)),
+        net.directed,
+        net.n_rows,
+        net.layers,
+        net.times,
+        net.node_data,
+    )

@@ -1,0 +1,122 @@
+"""Several inputs on one set of nodes, layers and times, matched by label."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lsm._labels import node_labels, plain, slice_labels
+from lsm._read.options import MAX_NODES, MAX_SLICES, Options, warn, within
+from lsm._read.ties import Ties, locate
+from lsm._read.times import binned, warn_of_unequal_gaps
+
+
+def as_times(items: list[list[Ties]]) -> list[Ties]:
+    """The items of a list are the times 0, 1, ..., unless each names a time of its own."""
+    own = [parts[0].times for parts in items]
+    for k, parts in enumerate(items):
+        if any(part.times is not None and len(part.times) > 1 for part in parts):
+            raise ValueError(
+                f"The items of a list are times, but item {k} has several times of its own. "
+                "Join the items into one table, pass time=False, or use a dict for layers."
+            )
+    labels = pd.RangeIndex(len(items))
+    if all(times is not None for times in own):
+        joined = pd.Index([times[0] for times in own if times is not None])
+        labels = slice_labels(joined, "time") if joined.is_unique else labels
+    return [replace(p, times=labels[k : k + 1]) for k, parts in enumerate(items) for p in parts]
+
+
+def as_layers(items: dict[object, list[Ties]]) -> list[Ties]:
+    """The items of a dict are layers, in its order."""
+    labels = slice_labels(items.keys(), "layer")
+    first = len(next(iter(items.values())))
+    for name, parts in items.items():
+        if any(part.layers is not None and len(part.layers) > 1 for part in parts):
+            raise ValueError(
+                f"The items of a dict are layers, but {name!r} has several layers of its own. "
+                "Pass layer=False, or a list for times."
+            )
+        if len(parts) != first:
+            raise ValueError(
+                f"The layer {name!r} has {len(parts)} times and the first has {first}. "
+                "Give all the same number; a matrix of NaN stands for an unobserved one."
+            )
+    return [replace(p, layers=labels[k : k + 1]) for k, ps in enumerate(items.values()) for p in ps]
+
+
+def common_nodes(parts: list[Ties]) -> tuple[pd.Index, int, list[np.ndarray]]:
+    """All nodes, the number of rows, and where each part's nodes are among them."""
+    if len({part.n_rows > 0 for part in parts if len(part.nodes)}) > 1:
+        raise ValueError("Some inputs are bipartite and some are not. Pass bipartite= for all.")
+    shapes = {(p.n_rows, len(p.nodes)) for p in parts}
+    if len(shapes) > 1 and not all(part.labelled for part in parts):
+        sizes = sorted({len(part.nodes) for part in parts})
+        raise ValueError(
+            f"The inputs differ in shape, with {sizes} nodes, and a plain matrix has no labels to "
+            "match them by. Use labelled DataFrames, or one shape with NaN for absent nodes."
+        )
+    rows, columns = (_union(parts, column) for column in (False, True))
+    positions = [
+        np.concatenate([locate(p.side(False), rows), len(rows) + locate(p.side(True), columns)])
+        for p in parts
+    ]
+    if not len(rows):
+        return columns, 0, positions
+    if (shared := locate(columns, rows) >= 0).any():
+        warn(
+            f"The label {plain(columns[shared][0])!r} is on both sides of the bipartite network, "
+            "so labels are prefixed with 'row ' and 'column '."
+        )
+        rows, columns = "row " + rows.astype(str), "column " + columns.astype(str)
+    return node_labels(rows.append(columns)), len(rows), positions
+
+
+def _union(parts: list[Ties], column: bool) -> pd.Index:
+    sides = [(part, side) for part in parts if len(side := part.side(column))]
+    if not sides:
+        return pd.Index([], np.int64)
+    labels = [side.infer_objects() for _, side in sides]
+    if len({side.dtype.kind for side in labels}) > 1:
+        typed = [side for part, side in sides if not part.from_file]
+        if typed:
+            node_labels(typed[0].append(typed[1:]).unique())  # Refuses 1 beside "1".
+        labels = [side.astype(str) for side in labels]
+    nodes = node_labels(labels[0].append(labels[1:]).unique())
+    within(len(nodes), MAX_NODES, "The number of nodes")
+    return nodes.sort_values() if all(part.kind == "edges" for part in parts) else nodes
+
+
+def common_slices(
+    parts: list[Ties], role: str, options: Options
+) -> tuple[pd.Index, list[np.ndarray]]:
+    """All layers or times, and where each part's are among them."""
+    own = [getattr(part, role + "s") for part in parts]
+    named = [labels for labels in own if labels is not None]
+    if not named:
+        if role == "time" and options.bin is not None:
+            raise ValueError(f"bin={options.bin!r} needs times. Pass time= to name their column.")
+        return pd.RangeIndex(1), [np.zeros(1, np.int64)] * len(parts)
+    for k, part in enumerate(parts):
+        if own[k] is None and len(part.dyads):
+            raise ValueError(f"Some inputs have a {role} and input {k} has none. Give it one.")
+    if len({labels.dtype.kind.replace("f", "i") for labels in named}) > 1:
+        if role == "time":
+            examples = {labels.dtype.kind: plain(labels[0]) for labels in named}
+            raise ValueError(f"The times {list(examples.values())} differ in type. Use one type.")
+        named = [labels.astype(str) for labels in named]
+    labels = slice_labels(named[0].append(named[1:]).unique(), role)
+    if role == "time" and labels.dtype.kind != "O":
+        labels = labels.sort_values()
+    positions = [locate(labels[:0] if index is None else index, labels) for index in own]
+    if role == "time" and options.bin is not None:
+        bins, labels = binned(labels, options.bin)
+        return labels, [bins[position] for position in positions]
+    if len(labels) > MAX_SLICES:
+        raise ValueError(
+            f"There are {len(labels):,} {role}s, above the limit of {MAX_SLICES:,}. "
+            + ("Pass bin= to group them." if role == "time" else "Is layer= the right column?")
+        )
+    if role == "time":
+        warn_of_unequal_gaps(labels)
+    return labels, positions

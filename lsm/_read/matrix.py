@@ -1,0 +1,145 @@
+"""Adjacency matrices: arrays, sparse matrices, DataArrays and labelled tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._labels import as_index, node_labels, plain, slice_labels
+from lsm._network import DIMS
+from lsm._read.options import MAX_NODES, Options, within
+from lsm._read.ties import Ties, dyad_rows, locate
+from lsm._read.times import read_times
+
+
+def from_array(data: Any, options: Options) -> Ties:
+    """An array (node, node[, layer[, time]]); masked entries are missing."""
+    array = np.asarray(data)
+    if not 2 <= array.ndim <= 4:
+        raise ValueError(
+            f"An adjacency array is (node, node[, layer[, time]]), but this has shape {array.shape}."
+        )
+    if array.dtype.kind == "O":
+        try:
+            array = np.where(pd.isna(array), np.nan, array).astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"An adjacency array holds numbers only: {error}.") from None
+    _require_real(array.dtype)
+    if np.ma.is_masked(data):
+        array = np.where(data.mask, np.nan, array)
+    if (
+        array.ndim > 2
+        and array.shape[0] != array.shape[1] == array.shape[2]
+        and not options.bipartite
+    ):
+        raise ValueError(
+            f"Nodes come first in an adjacency array, but this has shape {array.shape}. "
+            "Pass list(array) for times, or np.moveaxis(array, 0, -1) for layers."
+        )
+    index = np.nonzero(array)
+    ties = _from_entries(array.shape, dyad_rows(*index), array[index], options)
+    layers, times = (*(pd.RangeIndex(n) for n in array.shape[2:]), None, None)[:2]
+    return replace(ties, layers=layers, times=times)
+
+
+def from_sparse(matrix: Any, options: Options) -> Ties:
+    """Entries stored twice add up, as everywhere in SciPy."""
+    if matrix.ndim != 2:
+        raise ValueError(f"A sparse adjacency has two dimensions, not shape {matrix.shape}.")
+    _require_real(matrix.dtype)
+    within(max(matrix.shape), MAX_NODES, "The number of nodes")
+    entries = matrix.astype(np.float64).tocsr().tocoo()
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    return _from_entries(matrix.shape, dyad_rows(entries.row, entries.col), entries.data, options)
+
+
+def from_labelled(array: np.ndarray, rows: pd.Index, columns: pd.Index, options: Options) -> Ties:
+    """Columns are matched to rows by label, whatever their order."""
+    rows, columns = node_labels(rows), node_labels(columns)
+    if options.bipartite:
+        return replace(from_array(array, options), nodes=rows.append(columns), labelled=True)
+    position = locate(columns, rows)
+    if len(rows) != len(columns) or (position < 0).any():
+        strays = [("column", label) for label in columns[position < 0]]
+        strays += [("row", label) for label in rows[locate(rows, columns) < 0]]
+        named = " and ".join(
+            f"{plain(x)!r} only a {side}" for side, x in dict(strays[::-1]).items()
+        )
+        raise ValueError(
+            f"The {len(rows)} rows and {len(columns)} columns are not the same nodes: there is "
+            f"{named}. Give both the same labels and remove any totals, or pass bipartite=True "
+            "if they are two kinds of node. For an edge list, pass source= and target=."
+        )
+    ties = from_array(array, options)
+    ties.dyads[:, 1] = position[ties.dyads[:, 1]]
+    return replace(ties, nodes=rows, labelled=True)
+
+
+def from_dataarray(data: xr.DataArray, options: Options) -> Ties:
+    """Dimensions are found by name (source, target, layer, time), and the rest by position."""
+    dims = {}
+    for role in DIMS:
+        name = getattr(options, role) if options.names(role) else role
+        if name in data.dims:
+            dims[role] = name
+        elif options.names(role):
+            raise ValueError(f"{role}={name!r} is not among the dimensions {list(data.dims)}.")
+    rest = [dim for dim in data.dims if dim not in dims.values()]
+    dims |= zip([role for role in DIMS if role not in dims], rest, strict=False)
+    if not 2 <= data.ndim <= 4 or len(set(data.dims)) < data.ndim or "target" not in dims:
+        raise ValueError(
+            f"An adjacency has the dimensions {DIMS}, the last two optional, not {data.dims}."
+        )
+    array = data.transpose(*(dims[role] for role in DIMS if role in dims)).to_numpy()
+    array = np.expand_dims(array, [k for k, role in enumerate(DIMS) if role not in dims])
+    labels = {role: as_index(data.get_index(dim)) for role, dim in dims.items()}
+
+    if options.bipartite is None and data.attrs.get("bipartite") and not options.directed:
+        options = replace(options, bipartite=True)
+    named = [labels[role] for role in DIMS[:2] if dims[role] in data.indexes]
+    if len(named) == 1 and array.shape[0] == array.shape[1] and not options.bipartite:
+        named *= 2
+    if named:
+        rows, columns = named if len(named) == 2 else (labels["source"], labels["target"])
+        ties = from_labelled(array, rows, columns, options)
+    else:
+        ties = from_array(array, options)
+    ties.directed = True if data.attrs.get("directed") and not ties.n_rows else None
+    ties.layers = slice_labels(labels["layer"], "layer") if "layer" in labels else None
+    ties.times = None
+    if "time" in labels:
+        times = read_times(labels["time"], lambda k: f"position {k}", options)
+        ties.times = slice_labels(times, "time")
+    return ties
+
+
+def _from_entries(
+    shape: tuple[int, ...], dyads: np.ndarray, values: np.ndarray, options: Options
+) -> Ties:
+    rows, columns = shape[:2]
+    if rows != columns and not options.bipartite:
+        raise ValueError(
+            f"The matrix is {rows:,} by {columns:,}, not square. Pass bipartite=True if rows and "
+            "columns are two kinds of node, or source=0, target=1 if it is an edge list."
+        )
+    if np.isinf(values).any():
+        k = np.argmax(np.isinf(values))
+        raise ValueError(
+            f"The entry {dyads[k, : len(shape)].tolist()} of the matrix is {values[k]}. "
+            "Give a finite number, or NaN for a missing dyad."
+        )
+    n_rows = rows if options.bipartite else 0
+    dyads[:, 1] += n_rows
+    nodes = pd.RangeIndex(n_rows + columns)
+    return Ties("matrix", nodes, dyads, values.astype(np.float64), n_rows=n_rows, labelled=False)
+
+
+def _require_real(dtype: np.dtype) -> None:
+    if dtype.kind not in "biuf":
+        raise TypeError(
+            f"An adjacency matrix holds real numbers, not {dtype}. "
+            "For an edge list, pass source=0, target=1."
+        )

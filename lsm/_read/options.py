@@ -1,0 +1,91 @@
+"""The keywords of `lsm.network`, the limits on size, and the readers' way to warn."""
+
+import inspect
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+MAX_BYTES = 2**30  # Of a file, once unpacked.
+MAX_MARKUP_BYTES = 2**28  # Of GraphML, GEXF, GML and Excel, whose parsers need much memory.
+MAX_CELLS = 200_000_000
+MAX_NODES = 20_000_000
+MAX_SLICES = 100_000  # Layers times times.
+MAX_NODE_SLICES = 1_000_000_000
+
+FORMATS = ("edgelist", "matrix", "graphml", "gml", "gexf", "pajek", "mtx", "dl")
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "directed": (True, False),
+    "bipartite": (True, False),
+    "header": (True, False),
+    "dayfirst": (True, False),
+    "repeats": ("sum", "mean", "max"),
+    "absent": ("unlisted",),
+    "decimal": (".", ","),
+    "format": FORMATS,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """None always means: decide from the data."""
+
+    source: Any = None
+    target: Any = None
+    weight: Any = None
+    layer: Any = None
+    time: Any = None
+    directed: bool | None = None
+    bipartite: bool | None = None
+    bin: Any = None
+    repeats: str | None = None
+    absent: str | None = None
+    format: str | None = None
+    header: bool | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    member: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if isinstance(value, np.bool_):
+                object.__setattr__(self, name, value := bool(value))
+            if value is not None and not (type(value) is type(choices[0]) and value in choices):
+                raise ValueError(f"{name}={value!r} is not known. Use one of {list(choices)}.")
+        for name in ("source", "target", "weight", "layer", "time"):
+            value = getattr(self, name)
+            is_flag = isinstance(value, bool)
+            allowed = name == "weight" or (name in ("layer", "time") and not value)
+            if not isinstance(value, str | int | np.integer | None) or (is_flag and not allowed):
+                raise TypeError(f"{name}={value!r} must be the name or position of one column.")
+        if self.sep is not None and not (isinstance(self.sep, str) and len(self.sep) == 1):
+            raise ValueError(f"sep={self.sep!r} must be one character; ' ' is any run of spaces.")
+        if self.directed and self.bipartite:
+            raise ValueError("A bipartite network has no direction. Leave out directed=True.")
+
+    def names(self, role: str) -> bool:
+        """Whether the user chose a column for this role (position 0 is not False)."""
+        return not isinstance(getattr(self, role), bool | None)
+
+
+def within(size: int, limit: int, what: str) -> None:
+    """Refuse a size above its limit."""
+    if size > limit:
+        raise ValueError(f"{what}: {size:,} is above the limit of {limit:,}. Read a part of it.")
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called `lsm.network`."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("lsm._read"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

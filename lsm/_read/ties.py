@@ -1,0 +1,51 @@
+"""What every reader returns: the dyads as the input lists them, before any rule is applied."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass
+class Ties:
+    """One input. `dyads` holds positions (source, target, layer, time) and may repeat."""
+
+    kind: Literal["edges", "graph", "matrix"]
+    nodes: pd.Index  # If bipartite, the rows and then the columns; the sides may share a label.
+    dyads: np.ndarray
+    weight: np.ndarray | None  # None if the input has no weights; NaN marks a missing dyad.
+    directed: bool | None = None  # What the input says of itself, if anything.
+    n_rows: int = 0
+    layers: pd.Index | None = None
+    times: pd.Index | None = None
+    node_data: pd.DataFrame | None = None
+    labelled: bool = True  # False if the labels are only positions.
+    from_file: bool = False  # In a file, 1 and "1" cannot be told apart.
+
+    def side(self, column: bool) -> pd.Index:
+        """The labels of one side. Without sides, all nodes count as columns."""
+        return self.nodes[self.n_rows :] if column else self.nodes[: self.n_rows]
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.ones(len(self.dyads)) if self.weight is None else self.weight
+
+
+def dyad_rows(
+    source: np.ndarray, target: np.ndarray, layer: np.ndarray | int = 0, time: np.ndarray | int = 0
+) -> np.ndarray:
+    dyads = np.empty((len(source), 4), np.int64)
+    dyads[:, 0], dyads[:, 1], dyads[:, 2], dyads[:, 3] = source, target, layer, time
+    return dyads
+
+
+def reversed_dyads(dyads: np.ndarray) -> np.ndarray:
+    return dyads[:, [1, 0, 2, 3]]
+
+
+def locate(labels: pd.Index, among: pd.Index) -> np.ndarray:
+    """The position of each label, or -1. Across types, labels match by their text."""
+    if labels.dtype != among.dtype and "O" in (labels.dtype.kind, among.dtype.kind):
+        labels, among = labels.astype(str), among.astype(str)
+    return among.get_indexer(labels)
