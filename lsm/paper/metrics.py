@@ -9,7 +9,7 @@ from lsm._convergence import ess_bulk
 
 NEGLIGIBLE = 0.05  # the paper stops summing autocorrelations below this
 BULK_NODES = 4  # rank-normalising every node would take longer than the sampling
-BATCH = 48  # series per transform, few enough to stay in the processor's cache
+BATCH = 16  # series per transform, few enough to stay in the processor's cache
 
 
 def ess(draws: np.ndarray) -> np.ndarray:
@@ -19,11 +19,11 @@ def ess(draws: np.ndarray) -> np.ndarray:
     """
     n = len(draws)
     series = np.reshape(draws, (n, -1))
+    deviations = np.empty(series.shape, np.float32)
+    np.subtract(series, series.mean(axis=0), out=deviations, casting="same_kind")
     sums = np.empty(series.shape[1])
     for first in range(0, len(sums), BATCH):
-        batch = series[:, first : first + BATCH]
-        centred = np.empty(batch.shape[::-1], np.float32)
-        np.subtract(batch, batch.mean(axis=0), out=centred.T, casting="same_kind")
+        centred = np.ascontiguousarray(deviations[:, first : first + BATCH].T)
         # Most series stop early, and fewer lags need less padding.
         total, stopped = _summed_autocorrelation(centred, n // 16)
         if not stopped.all():

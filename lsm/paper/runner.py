@@ -49,6 +49,7 @@ def run_all(
     function: Callable[..., Rows],
     jobs: Sequence[Job],
     *,
+    labels: Sequence[Job] | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     code: Sequence[str] = SAMPLER_CODE,
@@ -57,7 +58,8 @@ def run_all(
     """The rows of `function(**job)` for every job, in order, each with the `host` that ran it.
 
     `function` lives in a module, and its file always counts as code that it executes. Arguments
-    are plain values or dataclasses. `workers` defaults to LSM_WORKERS, or to every core.
+    are plain values or dataclasses. A job's `labels` become the first columns of its rows.
+    `workers` defaults to LSM_WORKERS, or to every core.
     """
     if function.__module__ == "__main__":
         raise TypeError(
@@ -75,7 +77,8 @@ def run_all(
             if cache:
                 machine.write_whole(paths[index], text)
             found[index] = json.loads(text)
-    return pd.DataFrame([row for rows in found for row in rows or ()])
+    labelled = zip(labels or [{}] * len(jobs), found, strict=True)
+    return pd.DataFrame([{**label, **row} for label, rows in labelled for row in rows or ()])
 
 
 def local_workers() -> int:

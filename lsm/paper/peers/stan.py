@@ -21,6 +21,7 @@ from lsm.paper.peers.common import Draws, Settings, Start, adjacency, family_of
 
 HOW_TO_SUPPLY = "create the environment from environment.yml, or set CMDSTAN to a cmdstan folder"
 SOURCE = Path(__file__).with_name("latent_space.stan")
+SHORTEST_SCHEDULE = 150  # warm-up iterations that Stan's default windows need
 
 
 def version() -> str | None:
@@ -55,9 +56,7 @@ def compiled() -> Any:
         # Built apart and then renamed, because several workers may get here at once.
         with tempfile.TemporaryDirectory(dir=program.parent) as folder:
             built = cmdstanpy.compile_stan_file(
-                shutil.copy(SOURCE, folder),
-                stanc_options={"O1": True},
-                cpp_options={"STAN_NO_RANGE_CHECKS": True},
+                shutil.copy(SOURCE, folder), stanc_options={"O1": True}
             )
             os.replace(built, program)
     return cmdstanpy.CmdStanModel(exe_file=program)
@@ -78,11 +77,11 @@ def sample(network: Network, model: Model, settings: Settings) -> Draws:
             output_dir=folder,
             sig_figs=9,
             show_progress=False,
-            **({} if settings.start is None else _starting(settings.start, data)),
+            **({} if settings.start is None else _starting(settings.start, settings.warmup, data)),
         )
         after = os.times()
         variables = fit.stan_variables()
-        log = Path(fit.runset.csv_files[0]).read_text()[-500:]
+        log = next(Path(folder).glob("*stdout*")).read_text()
     clock = {phase: float(x) for x, phase in re.findall(r"(\S+) seconds \((\S+)\)", log)}
     # Stan times its two phases by the clock on the wall; scale them by its share of a core.
     cpu = sum(after[2:4]) - sum(before[2:4])
@@ -127,7 +126,7 @@ def _data(network: Network, model: Model) -> dict[str, Any]:
     }
 
 
-def _starting(start: Start, data: dict[str, Any]) -> dict[str, Any]:
+def _starting(start: Start, warmup: int, data: dict[str, Any]) -> dict[str, Any]:
     nodes, layers, times, dim = (data[size] for size in ("nodes", "layers", "times", "dim"))
     path = np.reshape(start.position, (nodes, times, dim))
     inits = {"intercept": np.broadcast_to(start.intercept, (layers, times)), "first": path[:, 0]}
@@ -143,4 +142,8 @@ def _starting(start: Start, data: dict[str, Any]) -> dict[str, Any]:
         np.ones((times - 1) * dim * nodes),
         np.full(data["learn_var"], 2 / (nodes * dim)),
     ]
-    return {"inits": inits, "metric": "diag_e", "inv_metric": np.concatenate(variances)}
+    given = {"inits": inits, "metric": "diag_e", "inv_metric": np.concatenate(variances)}
+    if warmup >= SHORTEST_SCHEDULE:
+        return given
+    # Too short to estimate a better metric than the given one: tune the step size alone.
+    return given | {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": warmup}

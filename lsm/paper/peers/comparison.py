@@ -1,0 +1,77 @@
+"""The loop of the comparison with other programs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lsm.paper.networks import Scenario
+from lsm.paper.peers import PEERS
+from lsm.paper.peers.common import PILOT_RUNS
+from lsm.paper.peers.replicates import OWN_CODE, PEER_CODE, own_run, peer_run
+from lsm.paper.runner import run_all
+
+MOST_DRAWS = 4000  # longer chains are thinned, to keep a worker's memory small
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much one program runs: iterations with the warm-up, and the largest network it gets."""
+
+    runs: int
+    iterations: int
+    warmup: int
+    largest: int = 10**9
+
+    def __post_init__(self) -> None:
+        if not 0 < self.warmup < self.iterations or self.runs < 1:
+            raise ValueError(f"Need at least one run, and 0 < warmup < iterations: {self}.")
+
+    def counts(self) -> dict[str, int]:
+        kept = self.iterations - self.warmup
+        thin = -(-kept // MOST_DRAWS)
+        unit = PILOT_RUNS * thin
+        return {"warmup": -(-self.warmup // unit) * unit, "draws": kept // thin, "thin": thin}
+
+
+def installed() -> dict[str, str]:
+    """The version of each peer that can run here."""
+    return {name: version for name, peer in PEERS.items() if (version := peer.version())}
+
+
+def compare(
+    scenarios: Sequence[Scenario],
+    efforts: Mapping[str, Effort],
+    sampler: Any,
+    *,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """A row for each run of each program in `efforts`; a name that is no peer's runs `sampler`."""
+    versions = {name: PEERS[name].version() for name in efforts if name in PEERS}
+    own: tuple[list, list] = ([], [])
+    theirs: tuple[list, list] = ([], [])
+    for run in range(max(effort.runs for effort in efforts.values())):
+        for scenario in scenarios:
+            for name, effort in efforts.items():
+                if run >= effort.runs or scenario.nodes > effort.largest:
+                    continue
+                jobs, labels = theirs if name in PEERS else own
+                who = {"peer": name, "version": versions[name]} if name in PEERS else {}
+                job = {"scenario": scenario, "run": run, **effort.counts()}
+                jobs.append(job | (who or {"sampler": sampler}))
+                label = {"nodes": scenario.nodes, "algorithm": name, "run": run}
+                labels.append(label | {"iterations": effort.iterations, "warmup": job["warmup"]})
+    table = pd.concat(
+        [
+            run_all(own_run, own[0], labels=own[1], scheduler=scheduler, code=OWN_CODE),
+            run_all(peer_run, theirs[0], labels=theirs[1], scheduler=scheduler, code=PEER_CODE),
+        ]
+    )
+    if (table.groupby("nodes")["total_weight"].nunique() > 1).any():
+        raise RuntimeError("The programs saw different networks; delete .cache/paper/runs.")
+    table = table.drop(columns="total_weight")
+    table.attrs["versions"] = versions
+    return table
