@@ -1,0 +1,67 @@
+"""Elementary functions on packs, which the system's maths library cannot vectorise.
+
+exp(x) = 2^n exp(r), with n the integer nearest to x / ln 2 and a polynomial for |r| <= ln 2 / 2.
+In double precision it is exact to rounding. In single precision, used only for forces, it is good
+to about 1e-5.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+from numpy.polynomial import Chebyshev, Polynomial
+
+from lsm._kernels.jit import inline
+from lsm._kernels.simd import Pack, shift_into_exponent, where
+
+_LN2 = math.log(2)
+_LN2_HEAD = float(np.float32(_LN2))  # short enough that its product with n is exact
+_LN2_TAIL = -1.904654299957768e-09
+
+
+def _exp_polynomial(degree: int) -> tuple[float, ...]:
+    """Taylor's series economised on |r| <= ln 2 / 2, highest power first."""
+    taylor = Polynomial([1 / math.factorial(k) for k in range(18)])
+    series = taylor.convert(domain=[-_LN2 / 2, _LN2 / 2], kind=Chebyshev).truncate(degree + 1)
+    return tuple(float(c) for c in series.convert(kind=Polynomial).coef[::-1])
+
+
+@inline
+def at_least(x: Pack, bound: float) -> Pack:
+    return where(x < bound, bound, x)
+
+
+@inline
+def at_most(x: Pack, bound: float) -> Pack:
+    return where(x > bound, bound, x)
+
+
+def exp(x: Pack) -> Pack:
+    raise TypeError("packs exist only in compiled code")
+
+
+@overload(exp, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _exp(x: Any) -> Any:
+    double = x.real.bitwidth == 64
+    # The floors keep results, and their products, clear of slow subnormal numbers. At its ceiling
+    # a double is infinite, while a force stays finite.
+    floor, ceiling = (-600.0, 710.0) if double else (-50.0, 60.0)
+    # Adding this rounds to an integer and leaves the biased exponent in the lowest bits.
+    rounder = 1.5 * 2.0**52 + 1023 if double else 1.5 * 2.0**23 + 127
+    coefficients = _exp_polynomial(10 if double else 4)
+    terms = len(coefficients)
+
+    def implementation(x: Pack) -> Pack:
+        bounded = at_most(at_least(x, floor), ceiling)
+        shifted = bounded * (1 / _LN2) + rounder
+        n = shifted - rounder
+        r = bounded - n * _LN2_HEAD
+        if double:
+            r -= n * _LN2_TAIL
+        value = r * coefficients[0] + coefficients[1]
+        for k in range(2, terms):
+            value = value * r + coefficients[k]
+        return value * shift_into_exponent(shifted)
+
+    return implementation
