@@ -1,0 +1,113 @@
+"""Rank-normalised split R-hat and effective sample sizes, for many series at once.
+
+The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), and the tests
+hold them equal to ArviZ's. They are here because every `sample` ends by checking up to one series
+per node: ArviZ loops over series in Python, and importing it takes longer than a small fit.
+
+Draws have shape (..., chain, draw). The answer is NaN for a series that is constant, is not
+finite, or has fewer than four draws a chain. One chain is compared with itself, half against half.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, special
+
+MIN_DRAWS = 4
+_BLOCK = 2**17  # values at a time, so that the temporaries stay in the cache
+
+
+def r_hat(draws: np.ndarray) -> np.ndarray:
+    """The larger of the R-hats for location and for scale."""
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        halves = _split(block)
+        folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+        return np.fmax(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
+
+    return _by_block(of_block, draws)
+
+
+def ess_bulk(draws: np.ndarray) -> np.ndarray:
+    """The effective sample size for the centre of the distribution."""
+    return _by_block(lambda block: _plain_ess(_normal_scores(_split(block))), draws)
+
+
+def ess_tail(draws: np.ndarray) -> np.ndarray:
+    """The smaller of the effective sample sizes for the 5% and 95% quantiles."""
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        limits = np.quantile(block, [0.05, 0.95], axis=(1, 2), keepdims=True)
+        return np.fmin(*(_plain_ess(_split(block <= limit).astype(float)) for limit in limits))
+
+    return _by_block(of_block, draws)
+
+
+def _by_block(statistic: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> np.ndarray:
+    *shape, n_chains, n_draws = draws.shape
+    if n_draws < MIN_DRAWS:
+        return np.full(shape, np.nan)
+    series = draws.reshape(-1, n_chains, n_draws)
+    result = np.full(len(series), np.nan)
+    step = max(1, _BLOCK // (n_chains * n_draws))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for start in range(0, len(series), step):
+            block = np.ascontiguousarray(series[start : start + step], np.float64)
+            spread = np.ptp(block, axis=(1, 2))
+            usable = np.flatnonzero(np.isfinite(spread) & (spread > 0))
+            if len(usable):
+                result[start + usable] = statistic(block[usable])
+    return result.reshape(shape)
+
+
+def _split(block: np.ndarray) -> np.ndarray:
+    half = block.shape[2] // 2
+    return np.concatenate([block[..., :half], block[..., -half:]], axis=1)
+
+
+def _normal_scores(block: np.ndarray) -> np.ndarray:
+    """Replace each value by the normal quantile of its rank; ties share their mean rank."""
+    size = block[0].size
+    order = np.argsort(block.reshape(-1, size), axis=1)
+    order = (order + size * np.arange(len(block))[:, None]).ravel()
+    ordered = block.ravel()[order]
+    begins_run = np.ones(len(order), bool)
+    begins_run[1:] = ordered[1:] != ordered[:-1]
+    begins_run[::size] = True
+    first = np.flatnonzero(begins_run)
+    length = np.diff(first, append=len(order))
+    quantiles = special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    scores = np.empty(len(order))
+    scores[order] = np.repeat(quantiles[2 * (first % size) + length - 1], length)
+    return scores.reshape(block.shape)
+
+
+def _plain_r_hat(block: np.ndarray) -> np.ndarray:
+    n = block.shape[2]
+    within = block.var(axis=2, ddof=1).mean(axis=1)
+    between = block.mean(axis=2).var(axis=1, ddof=1)
+    return np.sqrt(between / within + (n - 1) / n)
+
+
+def _plain_ess(block: np.ndarray) -> np.ndarray:
+    """Geyer's initial monotone sequence estimator, over several chains."""
+    n_series, n_chains, n = block.shape
+    means = block.mean(axis=2, keepdims=True)
+    length = fft.next_fast_len(2 * n, real=True)
+    spectrum = fft.rfft(block - means, length)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    autocovariance = fft.irfft(power, length)[:, :n] / n
+    variance = autocovariance[:, :1]
+    rho = 1 - (variance * n / (n - 1) - autocovariance) / (variance + means.var(axis=1, ddof=1))
+    rho[:, 0] = 1
+
+    n_pairs = max(1, (n - 1) // 2)
+    pairs = rho[:, : 2 * n_pairs].reshape(n_series, n_pairs, 2).sum(axis=2)
+    positive = np.logical_and.accumulate(pairs > 0, axis=1)
+    positive[:, -1] = False
+    series, stop = np.arange(n_series), positive.sum(axis=1)
+    last = rho[series, 2 * stop]
+    last = np.where(pairs[series, stop] >= 0, last, np.maximum(last, 0))
+    tau = 2 * np.sum(np.minimum.accumulate(pairs, axis=1), axis=1, where=positive) - 1 + last
+    ess = n_chains * n / np.maximum(tau, 1 / np.log10(n_chains * n))
+    return np.where(np.isnan(rho[:, 1]), np.nan, ess)

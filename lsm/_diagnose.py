@@ -1,0 +1,205 @@
+"""Convergence checks on what rotation and translation leave alone.
+
+Coordinates are only defined up to a rigid motion, so their R-hat measures the alignment as much as
+the chains. The checks use intercepts, variances and distances between nodes instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._checks import whole
+from lsm._convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
+from lsm._labels import plain
+from lsm._network import DIMS, Network
+from lsm._posterior import Posterior
+
+MAX_R_HAT = 1.01
+MAX_DISTANCE_R_HAT = 1.05
+TOLERATED_SHARE = 0.01  # of the distances, above their limit
+MIN_ESS = 100
+_MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
+
+
+def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -> pd.DataFrame:
+    """R-hat and effective sample sizes of intercepts, variances and a sample of distances.
+
+    Parameters
+    ----------
+    fit : xarray.DataTree
+        From `lsm.sample`, or reopened.
+    distances : int, optional
+        How many distances to check, rounded up so that every node has as many as any other.
+        The default is 500 to 1,000, and at least two a node. A small network has all checked.
+    seed : int
+        Chooses the pairs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns quantity, source, target, layer, time, mean, sd, r_hat, ess_bulk and ess_tail.
+        A label that does not apply is None. Distances are Euclidean, not squared. A statistic is
+        NaN if its quantity never moved or there are fewer than four draws a chain.
+    """
+    posterior = Posterior.of(fit)
+    dyads = sampled_dyads(posterior, distances, seed)
+    labels, draws = _parameters(posterior)
+    labels = pd.concat([labels, _distance_labels(posterior, dyads)], ignore_index=True)
+    blocks = [_summary(draws), *map(_summary, distance_draws(posterior.position, dyads))]
+    return labels.join(pd.concat(blocks, ignore_index=True))
+
+
+def convergence_warning(fit: xr.DataTree) -> str | None:
+    """What is wrong with the chains and what to try, or None if they pass."""
+    posterior = Posterior.of(fit)
+    n_chains, n_draws = posterior.intercept.shape[:2]
+    if n_draws < MIN_DRAWS:
+        return (
+            f"The chains are too short to check: {n_draws} draws each. "
+            "Run hundreds of draws before trusting the fit."
+        )
+    labels, draws = _parameters(posterior)
+    labels = labels.assign(r_hat=r_hat(draws), ess=ess_bulk(draws))
+    dyads = sampled_dyads(posterior)
+    position = posterior.position[:, :: -(-n_draws // _MAX_CHECKED_DRAWS)]
+    distance_r_hat = np.concatenate([r_hat(block) for block in distance_draws(position, dyads)])
+    # The median needs only a few of the distances.
+    few = dyads[:: max(1, len(dyads) // 50)]
+    distance_ess = np.concatenate([ess_bulk(b) for b in distance_draws(posterior.position, few)])
+
+    findings = _parameter_findings(labels, posterior.network)
+    disagree = ~(distance_r_hat <= MAX_DISTANCE_R_HAT)
+    if disagree.mean() > TOLERATED_SHARE:
+        findings.append(_distance_finding(posterior.network, dyads, distance_r_hat, disagree))
+    if (median := np.median(np.nan_to_num(distance_ess))) < MIN_ESS:
+        findings.append(f"The median distance has only {median:.0f} effective draws.")
+    if not findings:
+        return None
+
+    disagreement = disagree.mean() > TOLERATED_SHARE or (labels["r_hat"] > MAX_R_HAT).any()
+    headline = "The chains are too short."
+    advice = f"Try more draws (draws={4 * n_draws}) and a longer warmup."
+    if disagreement:
+        headline = "The chains disagree." if n_chains > 1 else "The chain's halves disagree."
+        headline += " The fit may not have converged."
+        advice += (
+            " If that does not help, the posterior has several modes: use the default sampler"
+            " and init, or a larger dim, which gives nodes room to pass one another."
+        )
+    if n_chains == 1:
+        advice += " One chain cannot reveal other modes: use chains=4."
+    return "\n".join([headline, *findings, f"{advice} lsm.diagnose(fit) has the details."])
+
+
+def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0) -> np.ndarray:
+    """Sorted rows of (source, target, layer of `position`, time) that cover every node."""
+    n, n_layers, n_times = posterior.network.shape
+    slices = (1 if posterior.shared else n_layers), n_times
+    n_slices = slices[0] * slices[1]
+    if count is None:
+        count = int(np.clip(n * n_slices, 500, 1000))
+    count = whole("distances", count, least=1)
+    if n * (n - 1) // 2 * n_slices <= count:
+        source, target = (np.repeat(end, n_slices) for end in np.triu_indices(n, 1))
+        where = np.arange(len(source)) % n_slices
+    else:
+        # Each round joins the nodes in a random ring, and moves each on to its next slice.
+        rng, rounds = np.random.default_rng(seed), -(-count // n)
+        rings = np.array([rng.permutation(n) for _ in range(rounds)])
+        ends = rings.ravel(), np.roll(rings, 1, axis=1).ravel()
+        source, target = np.minimum(*ends), np.maximum(*ends)
+        visit = (rng.permutation(n)[rings] * rounds + np.arange(rounds)[:, None]).ravel()
+        where = rng.permutation(n_slices)[visit % n_slices]
+    return np.unique(np.column_stack([source, target, *np.unravel_index(where, slices)]), axis=0)
+
+
+def distance_draws(position: np.ndarray, dyads: np.ndarray) -> Iterator[np.ndarray]:
+    """The draws (dyad, chain, draw) of Euclidean distances, a few dyads at a time."""
+    step = max(1, 2**19 // (position.shape[0] * position.shape[1]))
+    for start in range(0, len(dyads), step):
+        source, target, layer, time = dyads[start : start + step].T
+        gap = position[:, :, source, layer, time] - position[:, :, target, layer, time]
+        yield np.sqrt(np.einsum("cdpk,cdpk->pcd", gap, gap, dtype=np.float64))
+
+
+def _parameters(posterior: Posterior) -> tuple[pd.DataFrame, np.ndarray]:
+    """Labels and draws (series, chain, draw) of all that was learned but the positions."""
+    rows, series = [], []
+    variables = posterior.variables
+    for name in sorted(map(str, variables.data_vars), key=lambda name: name != "intercept"):
+        if "coordinate" in (variable := variables[name]).dims:
+            continue
+        dims = variable.dims[2:]
+        labels = [variable.get_index(dim) for dim in dims]
+        for index in np.ndindex(variable.shape[2:]):
+            at = {dim: plain(axis[k]) for dim, axis, k in zip(dims, labels, index, strict=True)}
+            rows.append([name, at.get("node"), None, at.get("layer"), at.get("time")])
+        series.append(variable.values.reshape(*variable.shape[:2], -1).transpose(2, 0, 1))
+    return _label_table(rows), np.concatenate(series)
+
+
+def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
+    net = posterior.network
+    axes = net.nodes, net.nodes, net.layers, net.times
+    columns = [axis.take(dyads[:, k]).tolist() for k, axis in enumerate(axes)]
+    if posterior.shared and len(net.layers) > 1:
+        columns[2] = [None] * len(dyads)
+    return _label_table([["distance", *row] for row in zip(*columns, strict=True)])
+
+
+def _label_table(rows: list[list]) -> pd.DataFrame:
+    # Object columns keep integer labels whole beside the gaps.
+    return pd.DataFrame(rows, columns=["quantity", *DIMS], dtype=object)
+
+
+def _summary(draws: np.ndarray) -> pd.DataFrame:
+    pooled = pd.DataFrame(draws.reshape(len(draws), -1).T)
+    columns = {"mean": pooled.mean(skipna=False), "sd": pooled.std(skipna=False)}
+    return pd.DataFrame(columns | {f.__name__: f(draws) for f in (r_hat, ess_bulk, ess_tail)})
+
+
+def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
+    def name(rows: pd.DataFrame) -> str:
+        row = rows.iloc[0]
+        text = f"the {row['quantity']}"
+        if len(net.layers) > 1 and row["layer"] is not None:
+            text += f" of layer {row['layer']!r}"
+        if len(net.times) > 1 and row["time"] is not None:
+            text += f" at time {row['time']}"
+        return text
+
+    def others(rows: pd.DataFrame, limit: str) -> str:
+        names = ", ".join(rows["quantity"].iloc[1:].unique())
+        return f", and {limit} for {len(rows) - 1} more ({names})." if names else "."
+
+    findings = []
+    if len(rows := table[table["r_hat"].isna()]):
+        findings.append(f"The draws of {name(rows)} are constant or not finite{others(rows, 'so')}")
+    if len(rows := table[table["r_hat"] > MAX_R_HAT].sort_values("r_hat", ascending=False)):
+        worst = f"R-hat is {rows['r_hat'].iloc[0]:.3f} for {name(rows)}"
+        findings.append(worst + others(rows, f"over {MAX_R_HAT}"))
+    if len(rows := table[table["ess"] < MIN_ESS].sort_values("ess")):
+        worst = f"There are only {rows['ess'].iloc[0]:.0f} effective draws of {name(rows)}"
+        findings.append(worst + others(rows, f"under {MIN_ESS}"))
+    return findings
+
+
+def _distance_finding(net: Network, dyads: np.ndarray, values: np.ndarray, bad: np.ndarray) -> str:
+    """Name the few nodes that account for the most disagreement, worst first."""
+    ends = dyads[bad, :2]
+    excess = np.nan_to_num(np.minimum(values[bad], 3), nan=3) - 1
+    names: list[str] = []
+    while len(ends) and len(names) < 8:
+        node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, 2)))
+        names.append(repr(plain(net.nodes[node])))
+        unexplained = (ends != node).all(axis=1)
+        ends, excess = ends[unexplained], excess[unexplained]
+    return (
+        f"R-hat is over {MAX_DISTANCE_R_HAT} for {bad.sum():,} of {len(bad):,} distances, "
+        f"{'above all ' if len(ends) else ''}those of node{'s' * (len(names) > 1)} "
+        f"{', '.join(names)}."
+    )

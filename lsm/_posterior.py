@@ -1,0 +1,99 @@
+"""The draws of a fit, fresh or reopened, as plain arrays; and labels turned into positions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._checks import fraction
+from lsm._labels import as_index, plain
+from lsm._model import Model, model_of
+from lsm._network import Network
+from lsm._storage import network_of
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """What every function that takes a fit starts from."""
+
+    network: Network
+    model: Model
+    variables: xr.Dataset
+
+    @classmethod
+    def of(cls, fit: xr.DataTree) -> Posterior:
+        network = network_of(fit)
+        if "posterior" not in fit.children:
+            raise ValueError("This tree has no posterior. Pass the whole result of lsm.sample.")
+        variables = fit["posterior"].to_dataset()
+        variables = variables.expand_dims([d for d in ("chain", "draw") if d not in variables.dims])
+        variables = variables.transpose("chain", "draw", ...)
+        if 0 in (variables.sizes["chain"], variables.sizes["draw"]):
+            raise ValueError("This fit holds no draws. Sample for longer, or select more of them.")
+        return cls(network, model_of(fit), variables)
+
+    @property
+    def shared(self) -> bool:
+        """Whether one set of positions serves every layer."""
+        return self.model.positions == "shared" or len(self.network.layers) == 1
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        """(chain, draw, node, layer, time, coordinate), with one layer if positions are shared."""
+        position = self.variables["position"]
+        return (position.isel(layer=slice(1)) if self.shared else position).values
+
+    @cached_property
+    def intercept(self) -> np.ndarray:
+        """(chain, draw, layer, time)."""
+        return self.variables["intercept"].values
+
+    def position_layer(self, layer: Any) -> Any:
+        """Where `position` keeps the positions of the network's layer or layers."""
+        return 0 * layer if self.shared else layer
+
+
+def locate(labels: pd.Index, wanted: Iterable[Any], what: str) -> np.ndarray:
+    """The positions of the wanted labels. Dates may be given as text."""
+    asked = as_index(wanted)
+    if labels.dtype.kind in "mM" and asked.inferred_type in ("string", "date"):
+        convert: Any = pd.to_datetime if labels.dtype.kind == "M" else pd.to_timedelta
+        found = labels.get_indexer(convert(asked, errors="coerce"))
+    else:
+        found = labels.get_indexer(asked)
+    if (found < 0).any():
+        first = int(np.argmax(found < 0))
+        where = f" (at position {first})" if len(asked) > 1 else ""
+        examples = ", ".join(repr(plain(label)) for label in labels[:5])
+        raise ValueError(
+            f"The network has no {what} {plain(asked[first])!r}{where}. "
+            f"Use its own labels: {examples}{', ...' if len(labels) > 5 else '.'}"
+        )
+    return found
+
+
+def locate_one(labels: pd.Index, wanted: Any, what: str) -> int:
+    """The position of one label; None is the first."""
+    return 0 if wanted is None else int(locate(labels, [wanted], what)[0])
+
+
+def locate_some(labels: pd.Index, wanted: Any, what: str) -> np.ndarray:
+    """The positions of one label or several; None is all of them."""
+    if wanted is None:
+        return np.arange(len(labels))
+    found = locate(labels, wanted if pd.api.types.is_list_like(wanted) else [wanted], what)
+    if not len(found):
+        raise ValueError(f"No {what} was chosen. Give at least one, or None for all.")
+    return found
+
+
+def central_interval(probability: Any) -> tuple[float, float]:
+    """The levels of the quantiles that enclose this much probability."""
+    tail = (1 - fraction("interval", probability)) / 2
+    return tail, 1 - tail

@@ -1,0 +1,238 @@
+"""Intercepts with their bands, traces, and the scan's selection probabilities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lsm import results
+from lsm._posterior import Posterior, locate_one, locate_some
+from lsm.plot._style import (
+    LITERAL,
+    PALETTE,
+    TRUTH,
+    colours,
+    label_title,
+    legend,
+    one_panel,
+    slice_title,
+    spaced,
+)
+
+_SIZE = (6.4, 3.0)
+
+
+def intercepts(
+    fit: Any,
+    *,
+    layer: Any = None,
+    interval: float = 0.9,
+    color: Any = PALETTE[0],
+    truth: bool = False,
+    ax: Axes | None = None,
+) -> Any:
+    """Posterior means of the intercepts, with a band for the central `interval`.
+
+    A temporal network gets a panel for each layer (`layer` chooses some), or with `ax` a line for
+    each. A network with one time gets one panel, with a bar for each layer. In place of a fit,
+    a table from `lsm.results.intercepts` is drawn with the interval that it holds.
+    """
+    table = fit if isinstance(fit, pd.DataFrame) else results.intercepts(fit, interval=interval)
+    if lacking := {"layer", "time", "mean", "lower", "upper"} - set(table):
+        raise ValueError(f"The table lacks {sorted(lacking)}. Use lsm.results.intercepts(fit).")
+    if truth:
+        table = table.assign(truth=_truth(Posterior.of(fit), "intercept").ravel())
+    layers, times = pd.Index(table["layer"].unique()), pd.Index(table["time"].unique())
+    ks = locate_some(layers, layer, "layer")
+    titles = [label_title("layer", layers, k) for k in ks]
+
+    if len(times) == 1:
+        ax = one_panel(ax, (6.4, 1.2 + 0.3 * len(ks)))
+        rows, y = table.iloc[ks], np.arange(len(ks))
+        ax.hlines(y, rows["lower"], rows["upper"], color=color)
+        ax.plot(rows["mean"].to_numpy(), y, "o", color=color)
+        if truth:
+            ax.plot(rows["truth"].to_numpy(), y, "+", color=TRUTH, markersize=9)
+        ax.set_yticks(y, titles, **LITERAL)
+        ax.set(xlabel="intercept", ylim=(len(ks) - 0.5, -0.5))
+        return ax
+
+    overlay = ax is not None and len(ks) > 1
+    panels = [one_panel(ax, _SIZE)] * len(ks) if ax is not None else _row_of_panels(len(ks))
+    lines = []
+    for j, panel in enumerate(panels):
+        rows = table[table["layer"] == layers[ks[j]]].set_index("time").reindex(times)
+        shade = colours(len(ks))[j] if overlay else color
+        x = _time_axis(panel, times)
+        panel.fill_between(x, rows["lower"], rows["upper"], color=shade, alpha=0.25, linewidth=0)
+        lines += panel.plot(x, rows["mean"], color=shade, marker="." if len(x) <= 50 else None)
+        if truth:
+            panel.plot(x, rows["truth"], "+", color=TRUTH, markersize=9)
+        if not overlay:
+            panel.set_title(titles[j], **LITERAL)
+        panel.set(xlabel="time", ylabel="intercept" if ax is not None or j % 3 == 0 else "")
+    if overlay:
+        legend(panels[0], lines, titles)
+    return panels[0] if ax is not None or len(ks) == 1 else np.array(panels)
+
+
+def traces(
+    fit: xr.DataTree,
+    quantity: str | None = None,
+    *,
+    layer: Any = None,
+    time: Any = None,
+    pair: tuple[Any, Any] | None = None,
+    truth: bool = False,
+    ax: Axes | None = None,
+) -> Any:
+    """Each chain's draws in order.
+
+    `quantity` is "intercept", a learned variance, a statistic such as "lp", or "distance" with
+    `pair=(node, node)`; `layer` and `time` default to the first. Without a quantity, there is a
+    panel each for the intercept, the learned variances and "lp"; with `ax`, only the intercept.
+    """
+    posterior = Posterior.of(fit)
+    net = posterior.network
+    k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
+    series = {"intercept": posterior.intercept[:, :, k, t]} | _scalars(posterior.variables)
+    names = list(series)
+    if "sample_stats" in fit.children:
+        series |= _scalars(fit["sample_stats"].to_dataset())
+    if pair is not None:
+        ends = locate_some(net.nodes, pair, "node")
+        if len(ends) != 2:
+            raise ValueError(f"pair is {pair!r}; give two nodes.")
+        xy = posterior.position[:, :, :, posterior.position_layer(k), t]
+        series["distance"] = np.linalg.norm(xy[:, :, ends[0]] - xy[:, :, ends[1]], axis=-1)
+        quantity = quantity or "distance"
+    if quantity is not None or ax is not None:
+        names = [quantity or "intercept"]
+    elif "lp" in series:
+        names.append("lp")
+    if names[0] not in series:
+        raise ValueError(
+            f"quantity is {quantity!r}; this fit has {', '.join(series)}, "
+            "and distance if you give pair=(node, node)."
+        )
+    if truth:
+        _truth(posterior, "intercept")
+
+    if len(names) == 1:
+        panels = [one_panel(ax, _SIZE)]
+    else:
+        size = (6.4, 0.6 + 1.4 * len(names))
+        panels = plt.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]
+    for name, panel in zip(names, panels, strict=True):
+        chains = series[name]
+        panel.set_prop_cycle(color=colours(len(chains)))
+        style: Any = {"linewidth": 0.5, "alpha": 0.8, "rasterized": chains.size > 20_000}
+        lines = panel.plot(posterior.variables["draw"].values, chains.T, **style)
+        if truth and net.truth is not None and name in net.truth:
+            true = _truth(posterior, name)
+            panel.axhline(float(true[k, t] if true.ndim else true), color=TRUTH, linestyle="--")
+        panel.set_ylabel(name)
+        panel.margins(x=0)
+    panels[-1].set_xlabel("draw")
+    if names[0] in ("intercept", "distance"):
+        panels[0].set_title(slice_title(net, k, t), **LITERAL)
+    if 1 < len(lines) <= 8:
+        legend(panels[0], lines, [f"chain {c}" for c in posterior.variables["chain"].values])
+    return panels[0] if len(names) == 1 else panels
+
+
+def selection_probabilities(
+    fit: xr.DataTree,
+    *,
+    nodes: Any = None,
+    layer: Any = None,
+    time: Any = None,
+    chain: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """How a random scan's chance of updating each node changed as it adapted.
+
+    With `nodes`, or up to eight in the network, a line for each. Otherwise the median over the
+    nodes, with bands for their middle half and their whole range.
+    """
+    net = Posterior.of(fit).network
+    if "sample_stats" not in fit.children or "selection_probability" not in fit["sample_stats"]:
+        raise ValueError(
+            "This fit has no selection probabilities. "
+            "Sample with a random scan, such as sampler=lsm.samplers.AMRSG()."
+        )
+    history = fit["sample_stats"].to_dataset()["selection_probability"]
+    k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
+    chosen = locate_some(net.nodes, nodes, "node")
+    c = locate_one(history.get_index("chain"), chain, "chain")
+    values = history.isel(chain=c, layer=k, time=t).transpose("adaptation", "node").values
+    x = history["adaptation"].values
+
+    ax = one_panel(ax, _SIZE)
+    marker = "o" if len(x) == 1 else None
+    if nodes is not None or len(chosen) <= len(PALETTE):
+        ax.set_prop_cycle(color=colours(len(chosen)))
+        handles: list[Any] = ax.plot(x, values[:, chosen], linewidth=0.8, marker=marker)
+        labels = [f"node {label}" for label in net.nodes[chosen]]
+    else:
+        low, first, median, third, high = np.quantile(values, np.linspace(0, 1, 5), axis=1)
+        handles = [
+            *ax.plot(x, median, color=PALETTE[0], marker=marker),
+            ax.fill_between(x, first, third, color=PALETTE[0], alpha=0.35, linewidth=0),
+            ax.fill_between(x, low, high, color=PALETTE[0], alpha=0.15, linewidth=0),
+        ]
+        labels = ["median", "middle half", "all nodes"]
+    if len(labels) <= 12:
+        legend(ax, handles, labels, loc="best", bbox_to_anchor=None, ncols=min(3, len(labels)))
+    ax.set(xlabel="iteration", ylabel="selection probability")
+    ax.set_ylim(0, min(1.02, 1.8 * np.nanmax(values)))
+    ax.set_title(slice_title(net, k, t), **LITERAL)
+    return ax
+
+
+def _scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
+    """The variables with one number a draw, as (chain, draw)."""
+    return {
+        str(name): np.atleast_2d(variable.values)
+        for name, variable in group.data_vars.items()
+        if variable.dims in (("chain", "draw"), ("draw",))
+    }
+
+
+def _truth(posterior: Posterior, name: str) -> np.ndarray:
+    if posterior.network.truth is None:
+        raise ValueError("This network was not simulated, so it has no truth. Drop truth=True.")
+    return posterior.network.truth[name].values
+
+
+def _row_of_panels(count: int) -> list[Axes]:
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    size = _SIZE if count == 1 else (7.0, 2.4 * rows)
+    layout: dict[str, Any] = {"figsize": size, "layout": "constrained", "squeeze": False}
+    axes = plt.subplots(rows, columns, sharey=True, **layout)[1].ravel()
+    for spare in axes[count:]:
+        spare.remove()
+    return list(axes[:count])
+
+
+def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
+    """Set up the horizontal axis, and return where each time lies on it."""
+    if times.dtype.kind in "iuf":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=times.dtype.kind != "f"))
+    elif times.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        ticks = spaced(len(times), 8)
+        ax.set_xticks(ticks, times.astype(str)[ticks], rotation=30, ha="right", **LITERAL)
+        return np.arange(len(times))
+    return times.to_numpy()
