@@ -11,7 +11,6 @@ The scale decides where they go:
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -19,6 +18,7 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from lsm.paper import machine
+from lsm.paper.gallery import write_gallery
 from lsm.paper.style import use_style
 
 if TYPE_CHECKING:
@@ -48,13 +48,19 @@ def read_results(name: str, scale: str = "saved") -> pd.DataFrame:
     return table
 
 
+def result_files(notebook: str, scale: str) -> list[Path]:
+    return [
+        path
+        for about in results_dir(scale).glob("*.json")
+        if json.loads(about.read_text())["notebook"] == notebook
+        for path in (about, about.with_suffix(".csv"))
+    ]
+
+
 def publish(notebook: str) -> None:
     """Copy a notebook's latest full-size results to data/results/."""
-    results_dir("saved").mkdir(parents=True, exist_ok=True)
-    for about in results_dir("full").glob("*.json"):
-        if json.loads(about.read_text())["notebook"] == notebook:
-            for path in (about, about.with_suffix(".csv")):
-                shutil.copyfile(path, results_dir("saved") / path.name)
+    for path in result_files(notebook, "full"):
+        machine.write_whole(results_dir("saved") / path.name, path.read_bytes())
 
 
 class Output:
@@ -110,6 +116,7 @@ class Output:
         stem = self.folder / name
         figure.savefig(f"{stem}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
         figure.savefig(f"{stem}.png", bbox_inches="tight")
+        write_gallery(self.folder)
 
     def table(self, table: pd.DataFrame, name: str, *, caption: str, size: str) -> None:
         """Save figures/<name>.csv and .tex. Round the numbers first; the index is dropped."""
@@ -123,6 +130,7 @@ class Output:
             hrules=True, caption=f"{caption} {size}".replace("%", r"\%"), label=f"tab:{name}"
         )
         (self.folder / f"{name}.tex").write_text(latex)
+        write_gallery(self.folder)
 
     def skip(self, what: str, how: str) -> None:
         """Say what was not regenerated and how to supply it; `make paper` lists these last."""

@@ -12,6 +12,7 @@ import json
 import multiprocessing
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import closing
@@ -28,13 +29,18 @@ Rows = list[dict[str, Any]]
 Job = Mapping[str, Any]
 
 # Patterns under lsm/; one that starts with "!" takes files out. A new file counts unless named.
-NOT_SAMPLING = ("plot/*", "paper/*", "results.py", "_diagnose.py", "_predict.py", "*hmc*")
+NOT_SAMPLING = (
+    *("plot/*", "paper/*", "*hmc*"),
+    *("results.py", "_arviz.py", "_diagnose.py", "_posterior.py", "_predict.py"),
+)
 SAMPLER_CODE = (
     "*",
     *(f"!{pattern}" for pattern in NOT_SAMPLING),
     "paper/metrics.py",
     "paper/networks.py",
 )
+
+SECONDS_ALONE = 2.0  # about what starting workers costs
 
 PACKAGE = Path(__file__).parents[1]
 # Read once, at import: the key must describe the code that is loaded, not a later edit of it.
@@ -133,8 +139,12 @@ class _Local:
         return _setting(function, code)
 
     def run(self, calls: dict[int, tuple]) -> Iterator[tuple[int, str]]:
-        if min(self.workers, len(calls)) <= 1:
-            yield from ((index, _execute(*call)) for index, call in calls.items())
+        # Begin in this process: it compiles the kernels once, and a small study ends here.
+        handover = time.monotonic() + SECONDS_ALONE
+        while calls and (min(self.workers, len(calls)) == 1 or time.monotonic() < handover):
+            index = next(iter(calls))
+            yield index, _execute(*calls.pop(index))
+        if not calls:
             return
         self.executor = ProcessPoolExecutor(
             min(self.workers, len(calls)), multiprocessing.get_context("spawn"), _prepare_worker

@@ -32,6 +32,7 @@ def replicate(
     algorithms: Mapping[str, Any] | Callable[[Scenario], Mapping[str, Any]],
     *,
     runs: int,
+    iterations: int,
     scheduler: str | None = None,
     **arguments: Any,
 ) -> pd.DataFrame:
@@ -42,6 +43,7 @@ def replicate(
     if runs < 1:
         raise ValueError(f"runs is {runs}; it must be at least 1.")
     several = not isinstance(scenarios, Scenario)
+    arguments["iterations"] = iterations
     jobs, labels = [], []
     for run in range(runs):
         for scenario in [scenarios] if isinstance(scenarios, Scenario) else scenarios:
@@ -49,5 +51,5 @@ def replicate(
             chosen = algorithms(scenario) if callable(algorithms) else algorithms
             for name, sampler in chosen.items():
                 jobs.append({"scenario": scenario, "sampler": sampler, "run": run, **arguments})
-                labels.append({**where, "algorithm": name, "run": run})
+                labels.append({**where, "algorithm": name, "run": run, "iterations": iterations})
     return run_all(task, jobs, labels=labels, scheduler=scheduler)

@@ -75,3 +75,27 @@ def compare(
     table = table.drop(columns="total_weight")
     table.attrs["versions"] = versions
     return table
+
+
+def describe(efforts: Mapping[str, Effort]) -> str:
+    """The runs and iterations of each program, in one line."""
+    groups: dict[tuple[int, int], list[str]] = {}
+    for name, effort in efforts.items():
+        groups.setdefault((effort.runs, effort.iterations), []).append(name)
+    return "; ".join(
+        f"{', '.join(names)}: {runs} runs of {iterations:,}"
+        for (runs, iterations), names in groups.items()
+    )
+
+
+def agreement(table: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Each program's posterior on one network, pooled over runs, beside the reference's."""
+    parts = {}
+    for name in ("intercept", "spread", "distance"):
+        runs = table.groupby("algorithm", sort=False)
+        mean, sd = runs[f"{name}_mean"].mean(), runs[f"{name}_sd"].mean()
+        error = sd / runs[f"{name}_ess"].sum() ** 0.5
+        z = (mean - mean[reference]) / (error**2 + error[reference] ** 2) ** 0.5
+        columns = {"mean": mean, "sd": sd, "mcse": error, "z": z, "sd_ratio": sd / sd[reference]}
+        parts[name] = pd.DataFrame(columns)
+    return pd.concat(parts, names=["quantity"])
