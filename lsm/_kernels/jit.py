@@ -16,7 +16,7 @@ VECTOR_BYTES = 64
 PADDING = 16  # float32 lanes in a vector; rows are padded to a multiple of it
 
 # Kernels allocate nothing, so they can do without reference counts, whose atomic updates would
-# cost more than a short row. Sums are never reassociated and NaN keeps its meaning.
+# cost more than a short row. NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -29,6 +29,12 @@ def inline(function: Callable[..., Any]) -> Any:
 def internal(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
     return numba.njit(**_INTERNAL)(function)
+
+
+def summing(function: Callable[..., Any]) -> Any:
+    """Like `internal`, but sums may be regrouped (once, when compiling) so that they vectorise."""
+    options = {**_INTERNAL, "fastmath": {"contract", "reassoc"}}
+    return numba.njit(**options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,119 @@
+"""What all chains have in common: a fixed sequence of stages that can stop after any step."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsm._kernels.jit import Array
+from lsm._kernels.prior import Prior
+from lsm._kernels.trace import Trace
+from lsm._model import VARIANCES, InverseGamma, Model
+from lsm._network import Network
+from lsm._run.data import Data
+from lsm._run.evaluator import Evaluator
+from lsm._run.plan import Plan
+from lsm._run.start import Start
+
+Stats = dict[str, tuple[tuple[str, ...], Array]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that the chains of one run share, and never change."""
+
+    network: Network
+    model: Model
+    sampler: Any
+    plan: Plan
+    start: Start
+    data: Data
+
+    @property
+    def prior(self) -> Prior:
+        first, step = (getattr(self.model, name) for name in VARIANCES)
+        if len(self.network.times) == 1:
+            step = 1.0  # there are no steps to learn from
+        shape, scale = zip(
+            *(
+                (v.shape, v.scale) if isinstance(v, InverseGamma) else (0.0, 0.0)
+                for v in (first, step)
+            ),
+            strict=True,
+        )
+        return Prior(self.data.n_nodes, self.model.intercept_sd**2, shape, scale)
+
+
+class Stage(NamedTuple):
+    """`run(first, last)` takes those steps. How the steps are split up never changes the result."""
+
+    length: int
+    run: Callable[[int, int], None]
+
+
+def once(action: Callable[[], None]) -> Stage:
+    return Stage(1, lambda first, last: action())
+
+
+class Chain(ABC):
+    """One Markov chain. `step`, `rng` and the contents of `arrays` are its whole state."""
+
+    stages: list[Stage]  # the last is the iterations that end in the kept draws
+    arrays: dict[str, Array]
+    search_steps: int  # the steps, at the front, that look for a start
+
+    def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
+        self.job, self.trace = job, trace
+        self.rng = np.random.Generator(np.random.SFC64(seed))
+        self.evaluator = Evaluator(job.data)
+        self.step = 0
+        self.cpu_time = self.start_time = 0.0
+
+    @property
+    def n_steps(self) -> int:
+        return sum(stage.length for stage in self.stages)
+
+    @property
+    def iterations_after_warmup(self) -> int:
+        return max(0, self.step - self.n_steps + self.job.plan.draws * self.job.plan.thin)
+
+    @property
+    def n_draws(self) -> int:
+        return self.iterations_after_warmup // self.job.plan.thin
+
+    def advance(self, most: int) -> int:
+        """Take up to `most` steps of the current stage, and return how many."""
+        first = self.step
+        for stage in self.stages:
+            if first < stage.length:
+                break
+            first -= stage.length
+        count = min(most, stage.length - first)
+        began = time.thread_time()
+        stage.run(first, first + count)
+        seconds = time.thread_time() - began
+        self.cpu_time += seconds
+        self.start_time += seconds * (self.step < self.search_steps)
+        self.step += count
+        return count
+
+    @abstractmethod
+    def compile(self) -> None:
+        """Compile or load the kernels, so that timings leave that out."""
+
+    @abstractmethod
+    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+        """Put the chain at a state, in the kernels' layout, keeping what it has tuned."""
+
+    @abstractmethod
+    def stats(self, n_draws: int) -> Stats:
+        """This sampler's own entries of `sample_stats`, as dimensions and values."""
+
+
+def arrays_of(prefix: str, record: Any) -> dict[str, Array]:
+    """The arrays in a named tuple, by name."""
+    fields = record._asdict().items()
+    return {f"{prefix}.{name}": value for name, value in fields if isinstance(value, np.ndarray)}

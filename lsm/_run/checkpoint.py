@@ -1,0 +1,244 @@
+"""Checkpoints: one SQLite file, whose transactions make every save atomic.
+
+The layout is described in docs/checkpoints.md.
+"""
+
+import hashlib
+import io
+import json
+import os
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsm._kernels.jit import Array
+from lsm._model import model_json
+from lsm._run.chain import Chain, Job
+from lsm._run.fit import sampler_json
+
+FORMAT = 1
+_APPLICATION = 0x4C534D43  # "LSMC"
+_INTERVAL = 2.0  # least seconds between two saves of a chain
+_OVERHEAD = 0.03  # most of the run's time that saving may take
+_BLOCK_BYTES = 2**24
+_SCHEMA = """CREATE TABLE records (
+    kind TEXT, chain INTEGER, first INTEGER, crc INTEGER, content BLOB,
+    PRIMARY KEY (kind, chain, first))"""
+
+
+class Checkpoint:
+    """An open checkpoint, locked against other runs until it is closed."""
+
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
+        self.path = Path(path).expanduser().absolute()
+        if not self.path.parent.is_dir():
+            raise FileNotFoundError(f"The checkpoint's folder {self.path.parent} does not exist.")
+        if self.path.is_dir():
+            raise ValueError(f"The checkpoint {self.path} is a folder; name a file.")
+        self._lock = threading.Lock()
+        self._saved: dict[Chain, tuple[int, int, float]] = {}  # step, draws, when next due
+        self._began, self.earlier_seconds = time.perf_counter(), 0.0
+        self._existed = self.path.exists()
+        with self._explained():
+            self._file = sqlite3.connect(
+                self.path, 1, isolation_level=None, check_same_thread=False
+            )
+        try:
+            self.settings = self._read_settings()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+        if not self._existed and self.path.exists() and self.path.stat().st_size == 0:
+            self.path.unlink()
+
+    def _read_settings(self) -> dict[str, Any]:
+        with self._explained():
+            self._file.execute("PRAGMA locking_mode = EXCLUSIVE")
+            (pages,) = self._file.execute("PRAGMA page_count").fetchone()
+            if pages == 0 and self.path.stat().st_size == 0:
+                return {}
+            if self._file.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
+                raise self._damaged("it was not written by lsm")
+            if (found := self._file.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+                raise ValueError(f"The checkpoint {self.path} has format {found}; upgrade lsm.")
+            for _, content in self._read("settings", 0):
+                return json.loads(content)
+        raise self._damaged("its settings are missing")
+
+    def draws_done(self) -> int:
+        """The draws that the furthest chain has reached or is working on."""
+        if not self.settings:
+            return 0
+        with self._explained():
+            query = "SELECT max(first) FROM records WHERE kind = 'state'"
+            return self._file.execute(query).fetchone()[0] or 0
+
+    def claim(self, job: Job) -> None:
+        """Start a new checkpoint for `job`, or refuse one that belongs to another run."""
+        settings = _settings(job)
+        if not self.settings:
+            with self._transaction():
+                self._file.execute(f"PRAGMA application_id = {_APPLICATION}")
+                self._file.execute(f"PRAGMA user_version = {FORMAT}")
+                self._file.execute(_SCHEMA)
+                self._write("settings", 0, 0, json.dumps(settings).encode())
+            return
+        for name, value in settings.items():
+            if (stored := self.settings[name]) != value:
+                detail = "" if name in ("network", "init") else f" ({stored}, not {value})"
+                raise ValueError(
+                    f"The checkpoint {self.path} was made with another {name}{detail}. It is "
+                    "untouched: repeat the original call, or choose another path."
+                )
+
+    def restore(self, chains: Sequence[Chain]) -> None:
+        self._chains = list(chains)
+        with self._explained():
+            for number, chain in enumerate(chains):
+                for _, content in self._read("state", number):
+                    self._restore_state(chain, _unpack(content))
+                filled = 0
+                for first, content in self._read("draws", number):
+                    block = _unpack(content)
+                    stop = first + len(block["stats"])
+                    if first == filled and stop <= chain.n_draws:
+                        for name, array in chain.trace._asdict().items():
+                            array[first:stop] = block[name]
+                    filled = stop if first == filled else -1
+                if filled != chain.n_draws:
+                    raise self._damaged(f"the draws of chain {number} do not match its state")
+                self._saved[chain] = chain.step, filled, time.perf_counter() + _INTERVAL
+            self._file.execute("BEGIN EXCLUSIVE")  # takes the lock now, not at the first save
+            self._file.execute("COMMIT")
+        self._began = time.perf_counter()
+
+    def _restore_state(self, chain: Chain, stored: dict[str, Array]) -> None:
+        chain.step = int(stored["step"])
+        chain.cpu_time, chain.start_time, seconds = stored["seconds"].tolist()
+        self.earlier_seconds = max(self.earlier_seconds, seconds)
+        chain.rng.bit_generator.state = json.loads(str(stored["rng"]))
+        for name, array in chain.arrays.items():
+            array[: len(stored[name])] = stored[name]  # histories grow when a run is extended
+
+    def save_if_due(self, chain: Chain) -> None:
+        if time.perf_counter() >= self._saved[chain][2]:
+            self.save(chain)
+
+    def save(self, chain: Chain) -> None:
+        """Save a chain that is not running: its state, and its draws since the last save."""
+        step, saved, _ = self._saved[chain]
+        if step == chain.step:
+            return
+        number, began = self._chains.index(chain), time.perf_counter()
+        seconds = self.earlier_seconds + began - self._began
+        state = chain.arrays | {
+            "step": np.array(chain.step),
+            "seconds": np.array([chain.cpu_time, chain.start_time, seconds]),
+            "rng": np.array(json.dumps(chain.rng.bit_generator.state, default=np.ndarray.tolist)),
+        }
+        per_block = max(1, _BLOCK_BYTES // sum(array[0].nbytes for array in chain.trace))
+        with self._transaction():
+            for first in range(saved, chain.n_draws, per_block):
+                draws = slice(first, min(first + per_block, chain.n_draws))
+                block = {name: array[draws] for name, array in chain.trace._asdict().items()}
+                self._write("draws", number, first, _pack(block))
+            self._file.execute("DELETE FROM records WHERE kind = 'state' AND chain = ?", (number,))
+            begun = -(-chain.iterations_after_warmup // chain.job.plan.thin)
+            self._write("state", number, begun, _pack(state))
+        now = time.perf_counter()
+        pause = min(max(_INTERVAL, (now - began) * len(self._chains) / _OVERHEAD), 600)
+        self._saved[chain] = chain.step, chain.n_draws, now + pause
+
+    def _write(self, kind: str, chain: int, first: int, content: bytes) -> None:
+        row = (kind, chain, first, _crc(first, content), content)
+        self._file.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?)", row)
+
+    def _read(self, kind: str, chain: int) -> Iterator[tuple[int, bytes]]:
+        query = (
+            "SELECT first, crc, content FROM records WHERE kind = ? AND chain = ? ORDER BY first"
+        )
+        for first, crc, content in self._file.execute(query, (kind, chain)):
+            if not isinstance(content, bytes) or _crc(first, content) != crc:
+                raise self._damaged(f"a record of {kind} fails its checksum")
+            yield first, content
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._lock, self._explained():
+            self._file.execute("BEGIN EXCLUSIVE")
+            with self._file:
+                yield
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeDecodeError as error:
+            raise self._damaged("its index is unreadable") from error
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code.startswith("SQLITE_BUSY"):
+                raise OSError(f"The checkpoint {self.path} is in use by another run.") from error
+            if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READ")):
+                raise OSError(
+                    f"Cannot write the checkpoint {self.path} ({error}). Check that the disk is not "
+                    "full and that you may write there, then repeat the call: it resumes from the "
+                    "last complete save."
+                ) from error
+            raise self._damaged(str(error)) from error
+
+    def _damaged(self, reason: str) -> ValueError:
+        return ValueError(
+            f"{self.path} is damaged or is not a checkpoint: {reason}. It is untouched; "
+            "choose another path or delete it."
+        )
+
+
+def _crc(first: int, content: bytes) -> int:
+    return zlib.crc32(content, zlib.crc32(str(first).encode()))
+
+
+def _pack(arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def _unpack(content: bytes) -> dict[str, Array]:
+    return dict(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        digest.update(json.dumps(part.shape if is_array else part, default=str).encode())
+        if is_array:
+            digest.update(np.ascontiguousarray(part, "<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _settings(job: Job) -> dict[str, Any]:
+    """All that decides the draws, except their number."""
+    net, plan = job.network, job.plan
+    labels = [index.tolist() for index in (net.nodes, net.layers, net.times)]
+    dyads = net.edge_index, net.edge_weight, net.missing_index, net.absent
+    return {
+        "network": _digest(labels, net.directed, net.n_rows, *dyads),
+        "model": model_json(job.model),
+        "sampler": sampler_json(job.sampler),
+        "init": _digest(job.start.kind, job.start.position, job.start.intercept),
+        **{name: getattr(plan, name) for name in ("seed", "chains", "warmup", "thin")},
+    }

@@ -1,0 +1,53 @@
+"""Reasons to doubt a fit that the sampler itself can see."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy.special import xlogy
+
+from lsm._kernels.pairs import LOGLIK
+from lsm._run.chain import Job
+from lsm._run.evaluator import Evaluator
+
+_DISPERSION_LIMIT = 3.0
+_DIVERGENT_SHARE = 0.01
+
+
+def doubts(job: Job, fit: xr.DataTree) -> Iterator[str]:
+    stats = fit["sample_stats"]
+    if not np.isfinite(stats["lp"].values).all():
+        yield (
+            "Some draws have no finite posterior density, so the start was too extreme. "
+            "Leave init= and init_intercept= out."
+        )
+    if "diverging" in stats and (share := stats["diverging"].values.mean()) > _DIVERGENT_SHARE:
+        yield (
+            f"{share:.1%} of the trajectories diverged, so part of the posterior may be missed. "
+            "Try a longer warmup or samplers.HMC(target=0.95)."
+        )
+    yield from _overdispersion(job, fit)
+
+
+def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
+    """Under a Poisson model that fits, the deviance is at most about one per dyad."""
+    data, network = job.data, job.network
+    if not data.log_linear.any():
+        return
+    position = fit["posterior"]["position"].values[0, -1, :, : data.groups]
+    intercept = fit["posterior"]["intercept"].values[0, -1].copy()
+    sums = np.zeros((2, *intercept.shape))
+    Evaluator(data).call(
+        "total", data.kernel_positions(position), intercept, 0, intercept.size, sums
+    )
+    for layer in np.flatnonzero(data.log_linear):
+        y = network.edge_weight[network.edge_index[:, 2] == layer]
+        deviance = 2 * ((xlogy(y, y) - y).sum() - sums[LOGLIK, layer].sum())
+        ratio = deviance * len(network.layers) / max(network.n_dyads, 1)
+        if ratio > _DISPERSION_LIMIT:
+            where = f" in layer {network.layers[layer]}" if len(network.layers) > 1 else ""
+            yield (
+                f"The counts{where} are far more dispersed than a Poisson model allows (deviance "
+                f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. Count in "
+                "larger units, or keep only tie or no tie."
+            )

@@ -1,0 +1,95 @@
+"""A chain of one of the paper's samplers."""
+
+import numpy as np
+
+from lsm._kernels import gibbs
+from lsm._kernels.jit import Array
+from lsm._kernels.proposals import first_proposals
+from lsm._kernels.trace import Trace
+from lsm._run.blocks import build_scan
+from lsm._run.chain import Chain, Job, Stage, Stats, arrays_of
+from lsm._run.plan import n_adaptations
+from lsm._run.start import first_state
+
+_UNIT_DIMS = ("node", "layer", "time")
+_SCAN_STATE = ("q", "probability", "cumulative", "window")
+
+
+class GibbsChain(Chain):
+    def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
+        super().__init__(job, seed, trace)
+        data, plan, sampler = job.data, job.plan, job.sampler
+        x, intercept, variance = first_state(job.start, job.model, self.evaluator, self.rng)
+        self.state = gibbs.State(
+            x,
+            intercept,
+            variance,
+            sums=np.zeros((2, *intercept.shape)),
+            position_tally=np.zeros((2, *x.shape[:2], data.n_nodes)),
+            intercept_tally=np.zeros(intercept.shape),
+        )
+        self.scan = build_scan(sampler, job.network, data.groups)
+        self.selection = np.tile(self.scan.probability, (1 + n_adaptations(sampler, plan), 1))
+        self.setup = gibbs.Setup(
+            data.log_linear,
+            data.totals,
+            float(data.constant),
+            plan.warmup,
+            plan.thin,
+            adapt_proposals_until=plan.iterations if sampler.adapt == "always" else plan.warmup,
+            adapt_scan_until=n_adaptations(sampler, plan) * self.scan.every,
+            point=np.zeros(job.model.dim),
+            level=np.zeros(1),
+            changes=np.zeros((2, len(intercept))),
+            trial=np.zeros((2, *intercept.shape)),
+        )
+        self.moves = [
+            first_proposals(sampler.proposal, sampler.target, start) for start in self._points()
+        ]
+        self.arrays = (
+            arrays_of("state", self.state)
+            | {f"scan.{name}": getattr(self.scan, name) for name in _SCAN_STATE}
+            | arrays_of("position_moves", self.moves[0])
+            | arrays_of("intercept_moves", self.moves[1])
+            | {"selection": self.selection}
+        )
+        self.stages = [Stage(plan.iterations, self._iterate)]
+        self.search_steps = 0
+
+    def _points(self) -> tuple[Array, Array]:
+        """The current positions and intercepts, one row for each proposal."""
+        group, time, node = self.scan.units.T
+        return self.state.x[group, time, :, node], self.state.intercept.reshape(-1, 1)
+
+    def compile(self) -> None:
+        self.likelihood, self.prior = self.evaluator.likelihood(), self.job.prior
+        self._iterate(0, 0)
+
+    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+        state = self.state
+        state.x[...], state.intercept[...], state.variance[...] = x, intercept, variance
+        self.evaluator.call("total", state.x, state.intercept, 0, intercept.size, state.sums)
+
+    def _iterate(self, first: int, last: int) -> None:
+        model = self.likelihood, self.prior, self.setup
+        output = self.trace, self.selection
+        gibbs.advance(*model, self.state, self.scan, *self.moves, self.rng, first, last, *output)
+
+    def stats(self, n_draws: int) -> Stats:
+        plan, scan, state = self.job.plan, self.scan, self.state
+        accepted, updates = np.moveaxis(state.position_tally, -1, 1)
+        block = np.empty(updates.shape, np.int64)
+        group, time, node = scan.units.T
+        block[node, group, time] = np.repeat(np.arange(scan.q.size), np.diff(scan.starts))
+        done = plan.warmup + n_draws * plan.thin
+        selection = self.selection[: 1 + (done // scan.every if scan.every else 0)]
+        with np.errstate(invalid="ignore"):
+            return {
+                "position_acceptance": (_UNIT_DIMS, accepted / updates),
+                "update_share": (_UNIT_DIMS, updates / self.iterations_after_warmup),
+                "intercept_acceptance": (
+                    _UNIT_DIMS[1:],
+                    state.intercept_tally / self.iterations_after_warmup,
+                ),
+                "selection_probability": (("adaptation", *_UNIT_DIMS), selection[:, block]),
+            }

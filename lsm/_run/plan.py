@@ -1,0 +1,131 @@
+"""How long a run is, and whether it fits in memory.
+
+Defaults come from the sizes of the problem through a fixed model of cost, never from a clock, so
+that a seed gives the same draws on a busy machine.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from lsm import samplers
+from lsm._checks import whole
+from lsm._kernels.trace import STATS
+from lsm._model import Model, n_groups
+from lsm._network import Network
+from lsm._run.data import weights_bytes
+
+_DRAWS = 1000
+_DEFAULT_BYTES = 2**29  # a default run keeps fewer draws rather than more than this per chain
+
+
+@dataclass(frozen=True)
+class Plan:
+    draws: int
+    warmup: int
+    thin: int
+    chains: int
+    seed: int
+
+    @property
+    def iterations(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+
+def n_units(network: Network, model: Model) -> int:
+    n_nodes, n_layers, n_times = network.shape
+    return n_nodes * n_groups(model, n_layers) * n_times
+
+
+def pass_cost(network: Network, model: Model) -> float:
+    """Nominal seconds for one exact sum over all pairs."""
+    n_nodes, n_layers, n_times = network.shape
+    per_row = 0.25 * n_nodes * (1 + network.directed) + 8 + 2 * model.dim
+    return 1e-9 * (n_layers * n_times * n_nodes * per_row + 300)
+
+
+def draw_bytes(network: Network, model: Model) -> int:
+    _, n_layers, n_times = network.shape
+    return 8 * (n_units(network, model) * model.dim + n_layers * n_times + len(STATS))
+
+
+def make_plan(
+    network: Network, model: Model, sampler: Any, seed: int, *, chains: int, **lengths: Any
+) -> Plan:
+    """Check the user's `draws`, `warmup` and `thin`, and choose those that are None."""
+    draws, warmup, thin = (
+        None if lengths[name] is None else whole(name, lengths[name], least)
+        for name, least in [("draws", 1), ("warmup", 0), ("thin", 1)]
+    )
+    usual_warmup, iterations = _usual_lengths(network, model, sampler)
+    if draws is None:
+        draws = max(100, min(_DRAWS, _DEFAULT_BYTES // draw_bytes(network, model)))
+        thin = thin or max(1, round(iterations / draws))
+    warmup = usual_warmup if warmup is None else warmup
+    return Plan(draws, warmup, thin or 1, whole("chains", chains, least=1), seed)
+
+
+def _usual_lengths(network: Network, model: Model, sampler: Any) -> tuple[int, int]:
+    """The iterations of warm-up and after it."""
+    cost = pass_cost(network, model)
+    if isinstance(sampler, samplers.HMC):
+        iterations = min(max(0.2 / cost, 10_000), max(3 / cost, 1000), 10_000)
+    else:
+        sweep = 5 * cost + 1e-7 * n_units(network, model)
+        iterations = min(max(3 / sweep, 5000), 50_000)
+    thousands = round(iterations / 1000)
+    return 250 * thousands, 1000 * thousands
+
+
+def available_memory() -> int:
+    """Free bytes, within a container's limit if there is one."""
+    available = psutil.virtual_memory().available
+    with contextlib.suppress(OSError, ValueError):
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        available = min(available, limit - psutil.Process().memory_info().rss)
+    return available
+
+
+def n_adaptations(sampler: Any, plan: Plan) -> int:
+    """How often the selection probabilities change."""
+    if not hasattr(sampler, "every"):
+        return 0
+    always = (sampler.adapt_scan or sampler.adapt) == "always"
+    return (plan.iterations if always else plan.warmup) // sampler.every
+
+
+def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
+    available = int(0.9 * available_memory())
+    if (weights := weights_bytes(network)) > available:
+        raise ValueError(
+            f"The dyads of this network need {_size(weights)} and {_size(available)} is free. "
+            "Fit fewer nodes, layers or times."
+        )
+    history = 16 * plan.chains * n_adaptations(sampler, plan) * n_units(network, model)
+    needed = plan.chains * plan.draws * draw_bytes(network, model)
+    if weights + history + needed <= available:
+        return
+    if history > (available - weights) / 2:
+        advice = f"The selection probabilities need {_size(history)} more; raise `every`."
+        history = 0
+    else:
+        advice = ""
+    fitting = (available - weights - history) // (plan.chains * draw_bytes(network, model))
+    if fitting < 1:
+        advice += " Use fewer chains."
+    elif fitting < plan.draws:
+        thin = plan.thin * math.ceil(1.1 * plan.draws / fitting)  # free memory drifts
+        draws = max(1, plan.draws * plan.thin // thin)
+        advice += f" The same iterations would fit with thin={thin} and draws={draws}."
+    raise ValueError(
+        f"{plan.chains} chains of {plan.draws:,} draws need {_size(needed)} of memory and "
+        f"{_size(available - weights)} is free. {advice.strip()}"
+    )
+
+
+def _size(n_bytes: int) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.1f} MB"

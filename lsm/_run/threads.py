@@ -1,0 +1,109 @@
+"""Running chains side by side.
+
+Chains advance in short turns, the one furthest behind first. An interrupt therefore takes effect
+at once and finds all chains about equally far along.
+"""
+
+import contextlib
+import os
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from lsm._run.chain import Chain
+
+_TURN_SECONDS = 0.05
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Turns:
+    def __init__(self, chains: Sequence[Chain], after_turn: Callable[[Chain], None]) -> None:
+        self.waiting = [chain for chain in chains if chain.step < chain.n_steps]
+        self.lengths = dict.fromkeys(self.waiting, 1)
+        self.after_turn = after_turn
+        self.lock, self.stop = threading.Lock(), threading.Event()
+        self.errors: list[BaseException] = []
+
+    def work(self, finished: threading.Event) -> None:
+        chain = None
+        try:
+            while not self.stop.is_set() and (chain := self._exchange(chain)):
+                began = time.perf_counter()
+                count = chain.advance(self.lengths[chain])
+                fitting = count * _TURN_SECONDS / max(time.perf_counter() - began, 1e-6)
+                if count == self.lengths[chain] or count > fitting:
+                    self.lengths[chain] = max(1, int(min(fitting, 8 * count)))
+                self.after_turn(chain)
+        except BaseException as error:
+            self.errors.append(error)
+            self.stop.set()
+        finally:
+            finished.set()
+
+    def _exchange(self, chain: Chain | None) -> Chain | None:
+        with self.lock:
+            if chain is not None and chain.step < chain.n_steps:
+                self.waiting.append(chain)
+            self.waiting.sort(key=lambda waiting: -waiting.step)
+            return self.waiting.pop() if self.waiting else None
+
+
+def run_chains(
+    chains: Sequence[Chain], cores: int, progress: bool, after_turn: Callable[[Chain], None]
+) -> tuple[float, bool]:
+    """Run the chains to their ends. Return the seconds taken and whether Ctrl-C cut them short."""
+    turns = _Turns(chains, after_turn)
+    bar = _progress_bar(chains) if progress else None
+    # Events, because an interrupted Thread.join can report a running thread as ended.
+    running: list[threading.Event] = []
+    began, interrupted = time.perf_counter(), False
+    try:
+        for _ in range(min(cores, len(chains))):
+            finished = threading.Event()
+            threading.Thread(target=turns.work, args=(finished,), daemon=True).start()
+            running.append(finished)
+        for finished in running:
+            while not finished.wait(0.1):
+                _show(bar, chains)
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        turns.stop.set()
+        while not all(finished.is_set() for finished in running):
+            with contextlib.suppress(KeyboardInterrupt):
+                time.sleep(0.01)
+        seconds = time.perf_counter() - began
+        if bar is not None:
+            _show(bar, chains)
+            bar.close()
+    if turns.errors:
+        raise turns.errors[0]
+    return seconds, interrupted
+
+
+def _progress_bar(chains: Sequence[Chain]) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # without ipywidgets the bar is text, which works too
+        from tqdm.auto import tqdm
+    return tqdm(
+        total=sum(chain.n_steps for chain in chains),
+        initial=sum(chain.step for chain in chains),
+        desc="Warming up",
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+        file=sys.stdout if "ipykernel" in sys.modules else sys.stderr,
+    )
+
+
+def _show(bar: Any, chains: Sequence[Chain]) -> None:
+    if bar is not None:
+        if all(chain.iterations_after_warmup for chain in chains):
+            bar.set_description("Sampling", refresh=False)
+        bar.update(sum(chain.step for chain in chains) - bar.n)

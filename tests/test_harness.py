@@ -1,0 +1,65 @@
+import pytest
+from harness import LEARNED, LIMIT, Case, worst, z_scores
+
+from lsm.samplers import AMRSG, ARSG, GS, MRSG, RSG
+
+MIXED = {"family": ("poisson", "bernoulli")}
+SAMPLERS = {
+    "GS": GS(),
+    "GS haario": GS(proposal="haario"),
+    "GS roberts-rosenthal": GS(proposal="roberts-rosenthal"),
+    "RSG": RSG(),
+    "ARSG": ARSG(every=20),
+    "MRSG": MRSG(q=0.25),
+    "AMRSG": AMRSG(every=20),
+    "AMRSG diminishing": AMRSG(every=20, shift=1, diminishing=True, proposal="haario"),
+    "B-MRSG": MRSG(blocks=3),
+    "B-AMRSG": AMRSG(blocks="core-periphery", every=20),
+}
+MODELS = {
+    "bernoulli": {},
+    "poisson": {"model": {"family": "poisson"}},
+    "euclidean": {"model": {"distance": "euclidean"} | LEARNED},
+    "line": {"model": {"family": "poisson", "distance": "euclidean", "dim": 1}},
+    "space": {"model": {"family": "poisson", "dim": 3} | LEARNED},
+    "temporal": {"times": 3},
+    "temporal learned": {"model": LEARNED, "times": 4},
+    "per layer": {"model": MIXED | LEARNED | {"positions": "per-layer"}, "layers": 2, "times": 2},
+    "directed missing": {"model": MIXED, "layers": 2, "directed": True, "missing": True},
+}
+EVERYTHING = {"model": MIXED | LEARNED, "layers": 2, "times": 3}
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_every_sampler_keeps_the_joint_distribution(name):
+    scores = z_scores(Case(SAMPLERS[name], **EVERYTHING))
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("sampler", [GS()], ids=["GS"])
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_keeps_the_joint_distribution(name, sampler):
+    scores = z_scores(Case(sampler, **MODELS[name]))
+    assert worst(scores) < LIMIT, scores
+
+
+def drop_intercept_prior(chain):
+    chain.prior = chain.prior._replace(intercept_var=1e6)
+
+
+def miscount_nodes(chain):
+    chain.prior = chain.prior._replace(n_nodes=chain.prior.n_nodes - 1)
+
+
+def swap_families(chain):
+    chain.job.data.family[:] = chain.job.data.family[0]
+
+
+@pytest.mark.parametrize("sampler", [GS()], ids=["GS"])
+@pytest.mark.parametrize("sabotage", [drop_intercept_prior, swap_families])
+def test_a_wrong_sampler_fails(sabotage, sampler):
+    assert worst(z_scores(Case(sampler, **EVERYTHING), sabotage)) > 2 * LIMIT
+
+
+def test_a_slightly_wrong_variance_step_fails():
+    assert worst(z_scores(Case(GS(), **EVERYTHING), miscount_nodes)) > 2 * LIMIT
