@@ -82,7 +82,7 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
 
     disagreement = disagree.mean() > TOLERATED_SHARE or (labels["r_hat"] > MAX_R_HAT).any()
     headline = "The chains are too short."
-    advice = f"Try more draws (draws={4 * n_draws}) and a longer warmup."
+    advice = f"Try a longer run ({_longer_run(fit, n_draws)})."
     if disagreement:
         headline = "The chains disagree." if n_chains > 1 else "The chain's halves disagree."
         headline += " The fit may not have converged."
@@ -93,6 +93,13 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
     if n_chains == 1:
         advice += " One chain cannot reveal other modes: use chains=4."
     return "\n".join([headline, *findings, f"{advice} lsm.diagnose(fit) has the details."])
+
+
+def _longer_run(fit: xr.DataTree, n_draws: int) -> str:
+    """Four times the iterations. `thin` is spelt out, since `draws` alone turns thinning off."""
+    thin, warmup = int(fit.attrs.get("thin", 1)), int(fit.attrs.get("warmup", 0))
+    draws, thin = (4 * n_draws, thin) if n_draws < 1000 else (n_draws, 4 * thin)
+    return f"draws={draws}, thin={thin}, warmup={max(4 * warmup, 1000)}"
 
 
 def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0) -> np.ndarray:

@@ -15,7 +15,7 @@ from lsm._checks import fraction
 from lsm._labels import as_index, plain
 from lsm._model import Model, model_of
 from lsm._network import Network
-from lsm._storage import network_of
+from lsm._storage import label_coords, network_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,12 @@ class Posterior:
         variables = variables.transpose("chain", "draw", ...)
         if 0 in (variables.sizes["chain"], variables.sizes["draw"]):
             raise ValueError("This fit holds no draws. Sample for longer, or select more of them.")
+        for dim, labels in label_coords(network).items():
+            if dim not in variables.dims or not np.array_equal(variables[dim].values, labels):
+                raise ValueError(
+                    f"The posterior's {dim} labels are not the network's. Pass the fit with all "
+                    "its nodes, layers and times, and choose among them afterwards."
+                )
         return cls(network, model_of(fit), variables)
 
     @property

@@ -109,6 +109,12 @@ def test_too_few_effective_draws_warn_even_when_the_chains_agree():
     assert "too short" in message and "effective draws of the intercept" in message
 
 
+def test_the_advised_run_is_longer_than_a_thinned_one():
+    fit = known_fit(ring(5), draws=1000, sd=0)
+    fit.attrs |= {"thin": 10, "warmup": 2500}
+    assert "draws=1000, thin=40, warmup=10000" in convergence_warning(fit)
+
+
 def test_one_chain_is_compared_with_itself():
     fit = known_fit(ring(5), chains=1, draws=2000)
     assert convergence_warning(fit) is None
