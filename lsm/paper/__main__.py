@@ -6,6 +6,7 @@ import argparse
 import ast
 import os
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -101,6 +102,7 @@ def _run(root: Path, name: str, scale: str, parameters: dict, in_place: bool) ->
     """Execute one notebook, and return its error if it has one."""
     import nbformat
     import papermill
+    from traitlets.config import Config
 
     # What an earlier run left must not pass for the results of this one.
     for stale in [skipped_file(name), *([] if scale == "saved" else result_files(name, scale))]:
@@ -109,9 +111,17 @@ def _run(root: Path, name: str, scale: str, parameters: dict, in_place: bool) ->
     executed = Path(_folder(root)) / source.name
     executed.parent.mkdir(parents=True, exist_ok=True)
     try:
-        notebook = papermill.execute_notebook(
-            source, executed.resolve(), parameters, cwd=source.parent, progress_bar=False
-        )
+        with tempfile.TemporaryDirectory() as private:
+            # Socket files in a private folder, where the default is unencrypted ports.
+            kernel = {} if os.name == "nt" else {"transport": "ipc", "ip": f"{private}/kernel"}
+            notebook = papermill.execute_notebook(
+                source,
+                executed.resolve(),
+                parameters,
+                cwd=source.parent,
+                progress_bar=False,
+                config=Config({"KernelManager": kernel}),
+            )
     except papermill.PapermillExecutionError as error:
         return f"{error.ename}: {error.evalue}\nThe traceback is in {executed}."
     if in_place:

@@ -75,12 +75,13 @@ def against_size(table: pd.DataFrame, panels: Mapping[str, str], log: Sequence[s
 def ks_windows(table: pd.DataFrame, critical: float) -> Figure:
     names = list(table["algorithm"].unique())
     ends = sorted(table["iteration"].unique())
-    figure, axes = plt.subplots(2, figsize=(PAGE_WIDTH * 1.3, 5.6), sharex=True, sharey=True)
+    figure, axes = plt.subplots(2, figsize=(PAGE_WIDTH * 1.2, 5.4), sharex=True, sharey=True)
     width = 0.84 * ends[0] / len(names)
     for k, ax in enumerate(axes, start=1):
         for (name, end), runs in table.groupby(["algorithm", "iteration"]):
             place = end + (names.index(name) - (len(names) - 1) / 2) * width
             _box(ax, runs[f"ks_{k}"], place, name, width=width, linewidth=0.25, showfliers=False)
+            ax.plot(place, runs[f"ks_{k}"].median(), **_marker(name) | {"ms": 2.8, "mew": 0.2})
         limits = [
             ax.axhline(1, color=TRUTH, ls="--", lw=0.8, label="largest possible"),
             ax.axhline(critical, color="black", ls="--", lw=0.8, label="1% critical value"),
@@ -88,7 +89,7 @@ def ks_windows(table: pd.DataFrame, critical: float) -> Figure:
         ax.set(ylabel=f"$D$, $x_{k}$", ylim=(0.1, 1.03), xlim=(ends[0] / 3, ends[-1] + ends[0]))
     axes[1].set(xlabel="Last iteration of the window", xticks=ends[::2])
     axes[0].legend(handles=limits, loc="upper right", bbox_to_anchor=(1, 0.95))
-    _legend(figure, names, marker="s")
+    _legend(figure, names)
     return figure
 
 
@@ -109,7 +110,7 @@ def tuning(table: pd.DataFrame, dials: Mapping[str, tuple[str, Mapping[float, st
                 value, low, high = pd.DataFrame(found, index=list(names)).T.iloc
                 _line(ax, value, low, high, algorithm, dashes)
             ax.axhline(1, color=COLOURS["GS"], lw=0.8)
-            ax.set(xlabel=label, title=f"{algorithm.split()[0]}, {layout} layout")
+            ax.set(xlabel=label, title=f"{algorithm.split()[0]}, {layout} layout", ylim=(0, 2))
             if min(names) > 0 and max(names) >= 50 * min(names):
                 ax.set_xscale("log")
                 ax.xaxis.set_minor_locator(NullLocator())
@@ -159,6 +160,6 @@ def _line(
     ax.plot(value.index, value, ls=dashes, **_marker(name))
 
 
-def _legend(figure: Figure, names: Sequence[str], **changes: str) -> None:
-    handles = [Line2D([], [], ls="", ms=6, label=x, **_marker(x) | changes) for x in names]
+def _legend(figure: Figure, names: Sequence[str]) -> None:
+    handles = [Line2D([], [], ls="", ms=6, label=x, **_marker(x)) for x in names]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(names), handletextpad=0.1)

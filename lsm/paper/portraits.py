@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from lsm.paper.networks import Scenario
-from lsm.paper.replicates import aligned_positions, one_chain
+from lsm.paper.replicates import aligned_positions, chain_of, one_chain
 from lsm.paper.style import COLOURS, PAGE_WIDTH, TRUTH
 
 LINES = ("#0072B2", "#E69F00")
@@ -77,10 +77,10 @@ def follow_one_run(scenario: Scenario, sampler: Any, iterations: int, time: int)
     series["positions", "truth"] = scenario.centred_positions()[:, time - 1].T
     shown = np.unique(np.geomspace(1, iterations, 700).astype(int))
     for r, family in enumerate(scenario.families):
-        trace = fit["posterior"]["intercept"].values[0, shown - 1, r, time - 1]
+        trace = chain_of(fit, "posterior/intercept")[shown - 1, r, time - 1]
         series["intercept", family] = np.array([shown, trace])
         series["true intercept", family] = np.array([[0], [scenario.intercepts[r]]])
-    history = fit["sample_stats"]["selection_probability"]
+    history = fit["sample_stats"].dataset["selection_probability"]
     for node in (0, 1):
         q = history.values[0, :, node, 0, time - 1]
         series["selection", f"node {node + 1}"] = np.array([history["adaptation"].values, q])
@@ -94,8 +94,9 @@ def one_run(points: pd.DataFrame) -> Figure:
     figure = plt.figure(figsize=(PAGE_WIDTH, 3.7))
     axes = figure.subplot_mosaic("ab;ac")
 
-    def panel(name: str) -> dict[Any, pd.DataFrame]:
-        return dict(iter(points[points["panel"] == name].groupby("series", sort=False)))
+    def panel(name: str) -> dict[Any, np.ndarray]:
+        groups = points[points["panel"] == name].groupby("series", sort=False)
+        return {series: rows[["x", "y"]].to_numpy().T for series, rows in groups}
 
     looks: dict[str, dict[str, Any]] = {
         "draws": {"marker": ".", "color": "#AAAAAA", "ms": 3, "mew": 0},
@@ -103,16 +104,17 @@ def one_run(points: pd.DataFrame) -> Figure:
         "mean": {"marker": ".", "color": "black", "ms": 2, "mew": 0},
     }
     for name, look in looks.items():
-        axes["a"].plot("x", "y", data=panel("positions")[name], ls="", label=name, **look)
+        axes["a"].plot(*panel("positions")[name], ls="", label=name, **look)
     axes["a"].set(aspect="equal", xlabel="$x_1$", ylabel="$x_2$", title="(a) Positions")
     axes["a"].legend(loc="center", markerscale=2)
     for colour, (name, trace) in zip(LINES, panel("intercept").items(), strict=False):
-        axes["b"].plot("x", "y", data=trace, color=colour, label=f"{name.capitalize()} layer")
-        axes["b"].axhline(panel("true intercept")[name]["y"].item(), c=TRUTH, ls="--", lw=0.7)
+        axes["b"].plot(*trace, color=colour, label=f"{name.capitalize()} layer")
+        axes["b"].axhline(panel("true intercept")[name][1, 0], c=TRUTH, ls="--", lw=0.7)
     axes["b"].set(xscale="log", xlabel="Iteration", ylabel=r"$\alpha$", title="(b) Intercepts")
-    axes["b"].legend(loc="lower right")
+    axes["b"].margins(y=0.1)
+    axes["b"].legend(loc="lower right", borderaxespad=0, labelspacing=0.2, fontsize="small")
     for colour, (name, history) in zip(LINES, panel("selection").items(), strict=False):
-        axes["c"].plot("x", "y", data=history, color=colour, lw=0.6, label=name)
+        axes["c"].plot(*history, color=colour, lw=0.6, label=name)
     axes["c"].axhline(0.5, color=COLOURS["GS"], ls="--", lw=0.7)
     axes["c"].set(xlabel="Iteration", ylabel="$q$", title="(c) Selection probabilities")
     axes["c"].margins(y=0.3)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def one_chain(scenario: Scenario, sampler: Any, seed: int, **settings: Any) -> DataTree:
     """One chain on one core. Unless told otherwise, as in the paper: from the origin, all kept."""
-    settings = {"model": scenario.model(), "warmup": 0, "init": "origin"} | settings
+    settings = {"model": scenario.model(), "warmup": 0, "init": "origin", **settings}
     return lsm.sample(
         scenario.network(),
         sampler=sampler,
@@ -35,9 +35,13 @@ def one_chain(scenario: Scenario, sampler: Any, seed: int, **settings: Any) -> D
     )
 
 
+def chain_of(fit: DataTree, path: str) -> np.ndarray:
+    return np.asarray(fit[path])[0]
+
+
 def aligned_positions(fit: DataTree, scenario: Scenario) -> np.ndarray:
     """(draw, node, time, coordinate), centred and rotated onto the truth; the fit's may change."""
-    draws = fit["posterior"]["position"].values[0, :, :, 0]
+    draws = chain_of(fit, "posterior/position")[:, :, 0]
     draws = np.require(draws, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
     align(draws, scenario.centred_positions())
     return draws
@@ -66,13 +70,13 @@ def from_origin(scenario: Scenario, sampler: Any, iterations: int, run: int) -> 
 def _second_half(fit: DataTree, scenario: Scenario, draws: np.ndarray, truth: np.ndarray) -> dict:
     """Where the chain ended up, once the start is forgotten."""
     half = len(draws) // 2
-    intercept = fit["posterior"]["intercept"].values[0, half:].mean(axis=0)
+    intercept = chain_of(fit, "posterior/intercept")[half:].mean(axis=0)
     row = {
         "position_error": np.sqrt(np.mean((draws[half::10].mean(axis=0) - truth) ** 2)),
         "intercept_error": np.abs(intercept - scenario.layered_intercepts()).max(),
     }
     if "selection_probability" in fit["sample_stats"]:
-        history = fit["sample_stats"]["selection_probability"].values[0]
+        history = chain_of(fit, "sample_stats/selection_probability")
         late = history[len(history) // 2 :]
         row |= {"q_mean": late.mean(), "q_sd": late.std()}
     return row
@@ -109,7 +113,7 @@ def from_truth(scenario: Scenario, sampler: Any, iterations: int, run: int) -> R
         "seconds": seconds(fit),
         "share": float(fit["sample_stats"]["update_share"].mean()),
         "position_ess": metrics.bulk_ess(some).mean(),
-        "intercept_ess": metrics.bulk_ess(fit["posterior"]["intercept"].values[0]).mean(),
+        "intercept_ess": metrics.bulk_ess(chain_of(fit, "posterior/intercept")).mean(),
         "variance": metrics.errors(draws, 0 * draws[0])[1].mean(),
     }
     return [row]

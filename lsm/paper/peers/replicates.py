@@ -37,7 +37,7 @@ def peer_run(
 
 
 def own_run(scenario: Scenario, sampler: Any, warmup: int, draws: int, thin: int, run: int) -> Rows:
-    from lsm.paper.replicates import aligned_positions, one_chain, seconds
+    from lsm.paper.replicates import aligned_positions, chain_of, one_chain, seconds
 
     start = posterior_mode(scenario)
     fit = one_chain(
@@ -51,7 +51,7 @@ def own_run(scenario: Scenario, sampler: Any, warmup: int, draws: int, thin: int
         init=start.position,
         init_intercept=start.intercept,
     )
-    intercept = fit["posterior"]["intercept"].values[0]
+    intercept = chain_of(fit, "posterior/intercept")
     chain = Draws(intercept, aligned_positions(fit, scenario), 0.0, seconds(fit))
     return [_measures(chain, scenario)]
 
