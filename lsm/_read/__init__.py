@@ -1,5 +1,6 @@
 """`lsm.network`: each kind of input has a reader that returns `Ties`; `build` applies the rules."""
 
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,11 +14,11 @@ from lsm._network import Network
 from lsm._read.build import build
 from lsm._read.columns import ROLES
 from lsm._read.combine import as_layers, as_times
-from lsm._read.edgelist import from_edge_list
+from lsm._read.files import from_file, node_file
 from lsm._read.graph import from_graph
+from lsm._read.layout import from_frame
 from lsm._read.matrix import from_array, from_dataarray, from_sparse
 from lsm._read.options import Options
-from lsm._read.table import Table
 from lsm._read.ties import Ties
 
 
@@ -80,6 +81,8 @@ def network(
     if isinstance(data, Network) and nodes is None and options == Options():
         return data
     parts = _read(data, options)
+    if isinstance(nodes, str | os.PathLike):
+        nodes = node_file(nodes, parts)
     return build(parts, nodes, options)
 
 
@@ -112,9 +115,11 @@ def _read_one(data: Any, options: Options) -> Ties:
     if isinstance(data, Network):
         return _from_network(data)
     if isinstance(data, pd.DataFrame):
-        return from_edge_list(Table(data), options)
+        return from_frame(data, options)
     if isinstance(data, xr.DataArray):
         return from_dataarray(data, options)
+    if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
+        return from_file(data, options)
     # Whoever holds a graph or a sparse matrix has imported its library already.
     if (nx := sys.modules.get("networkx")) and isinstance(data, nx.Graph):
         return from_graph(data, options)
@@ -125,14 +130,10 @@ def _read_one(data: Any, options: Options) -> Ties:
             raise ValueError(f"Every row must hold {len(data[0])} values, as the first does.")
         if isinstance(data, list) and isinstance(data[0], tuple) and len(data[0]) <= 3:
             options = replace(options, format=options.format or "edgelist")
-        return from_edge_list(Table(pd.DataFrame(list(data))), options)
+        return from_frame(pd.DataFrame(list(data)), options)
     if isinstance(data, np.ndarray):
         is_table = options.names("source") or options.format == "edgelist" or data.dtype.names
-        return (
-            from_edge_list(Table(pd.DataFrame(data)), options)
-            if is_table
-            else from_array(data, options)
-        )
+        return from_frame(pd.DataFrame(data), options) if is_table else from_array(data, options)
     raise TypeError(
         f"Cannot read a network from {type(data).__name__}. Pass a path, an array, a sparse "
         "matrix, a networkx graph, a DataFrame, a DataArray, or a list or dict of these."

@@ -32,13 +32,19 @@ def oriented(parts: list[Ties], options: Options) -> tuple[bool, list[tuple[np.n
             elif not asymmetry:
                 upper = dyads[:, 0] <= dyads[:, 1]
                 dyads, values = dyads[upper], values[upper]
-        elif directed and part.kind != "matrix" and not part.directed:
-            if part.kind == "graph" or not options.directed:  # Each edge goes both ways.
-                off = dyads[:, 0] != dyads[:, 1]
-                dyads = np.concatenate([dyads, reversed_dyads(dyads[off])])
-                values = np.concatenate([values, values[off]])
+        elif directed and _goes_both_ways(part, options):
+            off = dyads[:, 0] != dyads[:, 1]
+            dyads = np.concatenate([dyads, reversed_dyads(dyads[off])])
+            values = np.concatenate([values, values[off]])
         result.append((dyads, values))
     return directed, result
+
+
+def _goes_both_ways(part: Ties, options: Options) -> bool:
+    """Whether each row is an undirected edge, and so stands for two arcs."""
+    if part.kind == "edges":
+        return not options.directed
+    return part.kind == "graph" and not part.directed
 
 
 def _opposite(part: Ties) -> np.ndarray:

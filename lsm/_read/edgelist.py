@@ -99,8 +99,8 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
             warn("Column 2 is taken as the weight. Pass weight=2, time=2 or layer=2 to be sure.")
         elif unused := [k for k in unused if (table.column(k).astype(str) != "1").any()]:
             warn(
-                f"No column is taken as the weight, and {[names[k] for k in unused[:8]]} "
-                "not used. Pass weight= to choose one, or weight=False."
+                f"The numeric columns {[names[k] for k in unused[:8]]} are not used, and the "
+                "edges have no weights. Pass weight= to choose one, or weight=False."
             )
     if options.weight is True and "weight" not in roles:
         raise ValueError(f"weight=True, but none of {names[:20]} is a usual name. Pass its name.")

@@ -19,7 +19,7 @@ def from_array(data: Any, options: Options) -> Ties:
     array = np.asarray(data)
     if not 2 <= array.ndim <= 4:
         raise ValueError(
-            f"An adjacency array is (node, node[, layer[, time]]), but this has shape {array.shape}."
+            f"An adjacency array is (node, node[, layer[, time]]), not of shape {array.shape}."
         )
     if array.dtype.kind == "O":
         try:

@@ -9,7 +9,8 @@ import numpy as np
 
 MAX_BYTES = 2**30  # Of a file, once unpacked.
 MAX_MARKUP_BYTES = 2**28  # Of GraphML, GEXF, GML and Excel, whose parsers need much memory.
-MAX_CELLS = 200_000_000
+MAX_CELLS = 100_000_000  # Rows times columns of a table in a file.
+MAX_COLUMNS = 50_000
 MAX_NODES = 20_000_000
 MAX_SLICES = 100_000  # Layers times times.
 MAX_NODE_SLICES = 1_000_000_000

@@ -1,0 +1,133 @@
+"""Where the table starts in a grid of cells, and whether its first row is a header."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lsm._read.cells import MISSING, is_number
+from lsm._read.columns import ROLES, endpoints, key, usual
+from lsm._read.options import Options, count, warn
+from lsm._read.table import Table
+
+_TOP = 60  # The rows among which a header is sought.
+
+
+def find_table(grid: np.ndarray, options: Options) -> Table:
+    """Drop empty rows and columns and the titles above the table, and name the columns."""
+    filled = grid != ""
+    lines = np.flatnonzero(filled.any(axis=1))
+    if not len(lines):
+        raise ValueError("The file is empty: it has no cell with a value.")
+    grid = grid[np.ix_(lines, filled.any(axis=0))]
+    start, has_header = _start(grid, options)
+    if start and (not has_header or (grid[:start] != "").sum(axis=1).max() >= grid.shape[1] > 2):
+        warn(
+            f"Skipped {count(start, 'line')} above the table, which starts in line "
+            f"{lines[start] + 1}. The first holds {' '.join(grid[0]).strip()[:60]!r}."
+        )
+    grid, lines = grid[start:], lines[start:] + 1
+    grid = grid[:, (grid != "").any(axis=0)]
+    names = list(range(grid.shape[1]))
+    if has_header:
+        names, grid, lines = _names(grid, lines), grid[1:], lines[1:]
+        repeated = np.flatnonzero(grid[:, 0] == names[0])  # As left by joining files.
+        repeated = repeated[(grid[repeated] == np.array(names, object)).all(axis=1)]
+        if len(repeated):
+            grid, lines = np.delete(grid, repeated, axis=0), np.delete(lines, repeated)
+    grid[grid == ""] = None
+    return Table(pd.DataFrame(grid, lines, names, dtype=object), has_header, from_text=True)
+
+
+def _names(grid: np.ndarray, lines: np.ndarray) -> list:
+    names = grid[0].tolist()
+    if names[-1]:
+        return names
+    first = grid[1:, 0].tolist()
+    if set(first) == set(names[:-1]) or first == [str(k + 1) for k in range(len(first))]:
+        return ["", *names[:-1]]  # R leaves out the name above its row labels.
+    row = int(np.argmax(grid[:, -1] != ""))
+    raise ValueError(
+        f"Line {lines[row]} has more cells than the header has names: {grid[row].tolist()[:12]}. "
+        "Name the column, or quote labels and numbers that hold the separator."
+    )
+
+
+def _start(grid: np.ndarray, options: Options) -> tuple[int, bool]:
+    start = _below_titles(grid)
+    if options.header is False:
+        return start, False
+    wanted = {key(v) for role in ROLES if isinstance(v := getattr(options, role), str)}
+    for r, row in enumerate(grid[:_TOP].tolist()):
+        if wanted and wanted <= set(map(key, row)) and (len(wanted) > 1 or r >= start):
+            return r, True
+        if _heads_matrix(row, grid[r + 1 :, 0]):
+            return r, True
+        ends = endpoints(row) if len(row) < 1000 else None
+        # A title may say "from 2020 to 2024".
+        is_title = r < start and (grid[r] != "").sum() > (grid[-1] != "").sum() + 1
+        if ends and not is_title and not _is_data(grid, r, list(ends), first=r <= start):
+            return r, True
+    return start, bool(options.header or wanted or _looks_like_header(grid[start:]))
+
+
+def _below_titles(grid: np.ndarray) -> int:
+    """Titles fill far fewer cells than the rows do or, when spaces separate, more."""
+    counts = (grid[: 2 * _TOP] != "").sum(axis=1)
+    rows = counts[len(counts) // 2 :]
+    usual_count = int(np.median(rows))
+    for r, n in enumerate(counts[:_TOP]):
+        is_wordy = n > rows.max() and not all(map(is_number, grid[r, 1:])) and grid[r, 0] != ""
+        is_short = n < usual_count and (n == 1 or 2 * n <= usual_count + 1)
+        if not (is_wordy or is_short):
+            return r
+    return 0
+
+
+def _heads_matrix(row: list[str], first_column: np.ndarray) -> bool:
+    """Whether the row repeats the labels below its corner. A symmetric matrix of numbers may."""
+    cells = [cell for cell in row[1:] if cell]
+    if len(first_column) == len(cells) + 1 and row[0] and not row[-1]:
+        cells = [row[0], *cells]
+    elif row[0] and is_number(row[0]):
+        return False
+    return len(first_column) == len(cells) > 1 and set(cells) == set(first_column)
+
+
+def _is_data(grid: np.ndarray, r: int, columns: list[int], first: bool) -> bool:
+    """Whether usual names such as node1 or i are, in this file, labels of nodes."""
+    names, below = grid[r, columns], grid[r + 1 : r + 1000, columns]
+    below = below[(below != names).any(axis=1)]
+    shapes = {re.sub(r"\d+", "0", cell) for cell in below.ravel()}
+    return any(re.sub(r"\d+", "0", x) in shapes or (len(x) == 1 and not first) for x in names)
+
+
+def _looks_like_header(grid: np.ndarray) -> bool:
+    row, below = grid[0].tolist(), grid[1:201]
+    if not len(below):
+        return False
+    if not row[0] and all(row[1:]) and all(below[:, 0]):
+        return True
+    if len(row) > 3 and len(grid) == len(row) + 1 and all(map(str.isdecimal, row)):
+        return int(row[0]) < 2 and bool((np.diff(list(map(int, row))) == 1).all())
+    if any(is_number(cell) and cell.lower() not in MISSING for cell in row):
+        return False
+    ends = grid[1:, :2].ravel()
+    if any((ends == cell).any() for cell in row[:2]):
+        return False
+    if any(usual(role, row[2:]) for role in ROLES[2:]) or any(
+        not _is_value(name) and all(map(_is_value, column))
+        for name, column in zip(row, below.T, strict=True)
+    ):
+        return True
+    if len(set(below[:, :2].ravel())) < below[:, :2].size:
+        warn(
+            f"The first row, {row[:6]}, is read as an edge, though its labels occur nowhere else. "
+            "Pass header=True if it names the columns, or header=False."
+        )
+    return False
+
+
+def _is_value(cell: str) -> bool:
+    """A number, a date or a time of day."""
+    return is_number(cell) or bool(re.match(r"\d+[-/.: ]\w+", cell))
