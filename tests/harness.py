@@ -108,7 +108,7 @@ def _replace_data(data, y):
     matrices = y.transpose(2, 3, 0, 1)
     both = [matrices, matrices.swapaxes(2, 3)]
     directed = data.weights.shape[2] == 2
-    data.weights[..., : len(y)] = np.stack(both if directed else [np.fmax(*both)], axis=2)
+    data.weights[..., : len(y), : len(y)] = np.stack(both if directed else [np.fmax(*both)], axis=2)
     data.totals[...] = np.nansum(y, axis=(0, 1))
 
 

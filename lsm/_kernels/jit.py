@@ -66,9 +66,9 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def padded(n_nodes: int) -> int:
-    """The length of a row that holds `n_nodes` entries in whole vectors."""
-    return -(-n_nodes // PADDING) * PADDING
+def padded(n_nodes: int, multiple: int = PADDING) -> int:
+    """The length that holds `n_nodes` entries in whole vectors."""
+    return -(-n_nodes // multiple) * multiple
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:

@@ -27,6 +27,7 @@ class Table(NamedTuple):
     """What the C functions need of a network, stored as an array of integers."""
 
     nodes: int
+    height: int
     width: int
     layers: int
     times: int
@@ -127,8 +128,9 @@ def _open(
     form: Form, address: int, x: int, intercept: int
 ) -> tuple[Table, pairs.Dyads, Array, Array]:
     table = Table(*to_fixed_tuple(_view(address, (_TABLE_LENGTH,), np.int64), _TABLE_LENGTH))
-    shape = (table.layers, table.times, table.directions, table.nodes, table.width)
+    shape = (table.layers, table.times, table.directions, table.height, table.width)
     dyads = pairs.Dyads(
+        table.nodes,
         _view(table.weights, shape, form.real),
         _view(table.family, (table.layers,), np.int64),
     )

@@ -14,30 +14,28 @@ import numpy as np
 
 from lsm._kernels.form import Form, score, terms
 from lsm._kernels.jit import Array, inline
-from lsm._kernels.simd import (
-    Pack,
-    add_to_point,
-    full,
-    full_like,
-    lane_numbers,
-    load,
+from lsm._kernels.simd import Pack, full_like, sqrt, staircase, where
+from lsm._kernels.simd_memory import (
+    add_to_lanes,
+    add_to_stack,
     load_points,
-    multiply_lanes,
-    repeat_point,
-    sqrt,
-    store_points,
-    sum_lanes,
-    sum_rows,
-    where,
+    load_rows,
+    multiply_all,
+    stack_points,
+    sum_all,
+    sum_coordinates,
 )
 from lsm._kernels.vecmath import at_least
 
 LANES = 8
-RUN = 504  # two runs of factors up to 2 still multiply to a finite double
+FACTORS = 992  # this many factors up to 2 multiply to a finite double
+STACK = 4  # rows summed at once; a range of rows starts at a multiple of it
+RUN = FACTORS // (2 * STACK * LANES) * LANES
 LOGLIK, RATE = 0, 1
 
 
 class Dyads(NamedTuple):
+    n_nodes: int
     weights: Array
     family: Array  # per layer, its place in the form
 
@@ -49,13 +47,13 @@ class Sums(NamedTuple):
 
 
 @inline
-def _no_sums() -> Sums:
-    return Sums(full(np.float64, 1, 0.0), full(np.float64, 1, 0.0), full(np.float64, 1, 1.0))
+def _no_sums(like: Pack) -> Sums:
+    return Sums(full_like(like, 0.0), full_like(like, 0.0), full_like(like, 1.0))
 
 
 @inline
 def _distance(form: Form, offset: Pack) -> Pack:
-    squared = sum_rows(offset * offset)
+    squared = sum_coordinates(offset * offset)
     return squared if form.squared else sqrt(squared)
 
 
@@ -71,9 +69,9 @@ def _add_dyads(form: Form, family: int, sums: Sums, y: Pack, eta: Pack, floor: P
 
 
 @inline
-def _floor_above(real: type, node: int, start: int) -> Pack:
-    """A bound that observed weights meet in the lanes after `node`, and nothing meets before."""
-    return where(lane_numbers(real) > node - start, -np.inf, np.nan)
+def _floor_above(stairs: Pack, node: int, start: int) -> Pack:
+    """A bound that observed weights meet right of the diagonal, and nothing meets elsewhere."""
+    return where(stairs > node - start, -np.inf, np.nan)
 
 
 @inline
@@ -103,26 +101,28 @@ def change(
     """
     group, time, node = unit
     frame = x[group, time]
-    width = frame.shape[1]
-    before, after = repeat_point(form.dim, frame, node), repeat_point(form.dim, point, 0)
-    floor = full(np.float64, 1, -np.inf)
+    before, after = stack_points(form.dim, 1, frame, node), stack_points(form.dim, 1, point, 0)
+    floor = full_like(staircase(np.float64, 1), -np.inf)
     overall = 0.0
     for layer in _layers_of(dyads, x, group):
         family, level = dyads.family[layer], intercept[layer, time]
         gain = rate = 0.0
         for direction in range(dyads.weights.shape[2]):
-            row = dyads.weights[layer, time, direction, node]
-            for start in range(0, width, 2 * RUN):
-                old, new = _no_sums(), _no_sums()
-                for j in range(start, min(start + 2 * RUN, dyads.weights.shape[3]), LANES):
-                    y, others = load(np.float64, row, j), load_points(form.dim, frame, j)
+            weights, j = dyads.weights[layer, time, direction], 0
+            while j < dyads.n_nodes:
+                old = new = _no_sums(floor)
+                stop = min(j + FACTORS, dyads.n_nodes)
+                while j < stop:
+                    y = load_rows(np.float64, 1, weights, node, j)
+                    others = load_points(form.dim, frame, j)
                     eta = level - _distance(form, before - others)
                     old = _add_dyads(form, family, old, y, eta, floor)
                     eta = level - _distance(form, after - others)
                     new = _add_dyads(form, family, new, y, eta, floor)
-                gain += sum_lanes(new.linear - old.linear)
-                gain -= _log(multiply_lanes(new.factor / old.factor))
-                rate += sum_lanes(new.rate - old.rate)
+                    j += LANES
+                gain += sum_all(new.linear - old.linear)
+                gain -= _log(multiply_all(new.factor / old.factor))
+                rate += sum_all(new.rate - old.rate)
         out[LOGLIK, layer], out[RATE, layer] = gain - rate, rate
         overall += gain - rate
     return overall
@@ -141,27 +141,28 @@ def total(
     """The log-likelihood and summed rate of one slice, over pairs whose first node is in `rows`."""
     frame = x[layer if x.shape[0] > 1 else 0, time]
     family, level = dyads.family[layer], intercept[layer, time]
-    n_nodes = dyads.weights.shape[3]
-    sums, pending, loglik, rate = _no_sums(), 0, 0.0, 0.0
+    stairs = staircase(np.float64, STACK)
+    sums, pending, loglik, rate = _no_sums(stairs), 0, 0.0, 0.0
     for direction in range(dyads.weights.shape[2]):
-        for node in range(rows[0], rows[1]):
-            row = dyads.weights[layer, time, direction, node]
-            here = repeat_point(form.dim, frame, node)
-            first = (node + 1) & -LANES
-            floor = _floor_above(np.float64, node, first)
-            for start in range(first, n_nodes, RUN):
-                stop = min(start + RUN, n_nodes)
-                for j in range(start, stop, LANES):
+        weights = dyads.weights[layer, time, direction]
+        for node in range(rows[0], rows[1], STACK):
+            here = stack_points(form.dim, STACK, frame, node)
+            j = node & -LANES
+            floor = _floor_above(stairs, node, j)
+            while j < dyads.n_nodes:
+                stop = min(j + RUN, dyads.n_nodes)
+                while j < stop:
+                    y = load_rows(np.float64, STACK, weights, node, j)
                     eta = level - _distance(form, here - load_points(form.dim, frame, j))
-                    sums = _add_dyads(form, family, sums, load(np.float64, row, j), eta, floor)
+                    sums = _add_dyads(form, family, sums, y, eta, floor)
                     floor = full_like(floor, -np.inf)
-                pending += stop - start
+                    j, pending = j + LANES, pending + LANES
                 if pending >= RUN:
-                    loglik += sum_lanes(sums.linear) - _log(multiply_lanes(sums.factor))
-                    rate += sum_lanes(sums.rate)
-                    sums, pending = _no_sums(), 0
-    loglik += sum_lanes(sums.linear) - _log(multiply_lanes(sums.factor))
-    rate += sum_lanes(sums.rate)
+                    loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
+                    rate += sum_all(sums.rate)
+                    sums, pending = _no_sums(stairs), 0
+    loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
+    rate += sum_all(sums.rate)
     return loglik - rate, rate
 
 
@@ -171,24 +172,26 @@ def _slice_force(
 ) -> float:
     """Add one matrix's pulls on its rows to `scratch[1]` and on its columns to `scratch[2]`."""
     frame, on_rows, on_columns = scratch[0], scratch[1], scratch[2]
-    scores = full(form.real, 1, 0.0)
-    for node in range(rows[0], rows[1]):
-        row = weights[node]
-        here = repeat_point(form.dim, frame, node)
+    stairs = staircase(form.real, STACK)
+    scores = full_like(stairs, 0.0)
+    for node in range(rows[0], rows[1], STACK):
+        here = stack_points(form.dim, STACK, frame, node)
         pull = full_like(here, 0.0)
-        first = (node + 1) & -form.lanes
-        floor = _floor_above(form.real, node, first)
-        for j in range(first, weights.shape[0], form.lanes):
-            y, offset = load(form.real, row, j), here - load_points(form.dim, frame, j)
+        j = node & -form.lanes
+        floor = _floor_above(stairs, node, j)
+        while j < weights.shape[0]:
+            y = load_rows(form.real, STACK, weights, node, j)
+            offset = here - load_points(form.dim, frame, j)
             distance = _distance(form, offset)
             slope = where(y >= floor, score(form, family, y, level - distance), 0.0)
             scores += slope
             tension = slope if form.squared else slope / at_least(distance, 1e-12)
             pull += tension * offset
-            store_points(on_columns, j, load_points(form.dim, on_columns, j) + tension * offset)
+            add_to_lanes(on_columns, j, tension * offset)
             floor = full_like(floor, -np.inf)
-        add_to_point(on_rows, node, pull)
-    return sum_lanes(scores)
+            j += form.lanes
+        add_to_stack(on_rows, node, pull)
+    return sum_all(scores)
 
 
 @inline

@@ -10,6 +10,7 @@ import pandas as pd
 from lsm._families import FAMILIES
 from lsm._kernels.form import Form
 from lsm._kernels.jit import Array, aligned_zeros, padded
+from lsm._kernels.pairs import STACK
 from lsm._model import Model, n_groups
 from lsm._network import Network, describe_dyad
 
@@ -20,16 +21,13 @@ _SINGLE_PRECISION_LIMIT = 2.0**24
 @dataclass(frozen=True)
 class Data:
     form: Form
-    weights: Array  # (layer, time, direction, node, padded node); see `_kernels.pairs`
+    weights: Array  # (layer, time, direction, node, node), padded; see `_kernels.pairs`
     family: Array  # per layer, its place in the form
     log_linear: Array  # per layer
     totals: Array  # (layer, time): the sum of the weights
     constant: float  # what the kernels leave out of the log-likelihood
     groups: int
-
-    @property
-    def n_nodes(self) -> int:
-        return self.weights.shape[3]
+    n_nodes: int
 
     @property
     def position_shape(self) -> tuple[int, int, int, int]:
@@ -86,7 +84,7 @@ def precision(network: Network) -> type[np.floating[Any]]:
 
 def weights_shape(network: Network) -> tuple[int, int, int, int, int]:
     n_nodes, n_layers, n_times = network.shape
-    return n_layers, n_times, 1 + network.directed, n_nodes, padded(n_nodes)
+    return n_layers, n_times, 1 + network.directed, padded(n_nodes, STACK), padded(n_nodes)
 
 
 def weights_bytes(network: Network) -> int:
@@ -114,7 +112,8 @@ def prepare(network: Network, model: Model) -> Data:
     )
     log_linear = np.array([FAMILIES[name].log_linear for name in names])
     groups = n_groups(model, len(names))
-    return Data(form, _dense(network, form.real), family, log_linear, totals, constant, groups)
+    weights = _dense(network, form.real)
+    return Data(form, weights, family, log_linear, totals, constant, groups, len(network.nodes))
 
 
 def _dense(network: Network, real: type) -> Array:
@@ -131,5 +130,6 @@ def _dense(network: Network, real: type) -> Array:
     weights[layer, time, :, node] = weights[layer, time, :, :, node] = np.nan
     if network.bipartite:
         weights[..., :n_rows, :n_rows] = weights[..., n_rows:, n_rows:] = np.nan
-    weights[..., np.arange(n_nodes), np.arange(n_nodes)] = weights[..., n_nodes:] = np.nan
+    weights[..., np.arange(n_nodes), np.arange(n_nodes)] = np.nan
+    weights[..., n_nodes:] = weights[..., n_nodes:, :] = np.nan
     return weights

@@ -14,11 +14,11 @@ class Evaluator:
 
     def __init__(self, data: Data, rows: tuple[int, int] | None = None) -> None:
         self.data = data
-        n_layers, n_times, n_directions, n_nodes, width = data.weights.shape
+        n_layers, n_times, n_directions, height, width = data.weights.shape
         self._scratch = aligned_zeros((3, data.form.dim, width), data.form.real)
-        sizes = (n_nodes, width, n_layers, n_times, n_directions, data.groups)
+        sizes = (data.n_nodes, height, width, n_layers, n_times, n_directions, data.groups)
         addresses = (array.ctypes.data for array in (data.weights, data.family, self._scratch))
-        self._table = np.array(Table(*sizes, *(rows or (0, n_nodes)), *addresses), np.int64)
+        self._table = np.array(Table(*sizes, *(rows or (0, data.n_nodes)), *addresses), np.int64)
 
     def likelihood(self) -> Likelihood:
         """The addresses for a sampler; valid while this object lives."""

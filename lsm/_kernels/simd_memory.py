@@ -1,0 +1,143 @@
+"""Between packs and arrays: loads, stores and reductions. No index is checked.
+
+Points live in (coordinate, node) arrays. Reductions always combine in the same order.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from lsm._kernels.simd import FUSE, INDEX, PackType, shuffle, splat
+
+
+def _locator(context: Any, builder: Any, kind: Any, array: Any) -> Callable[..., Any]:
+    """A function from (row, column, type) to a pointer into a 2-d array."""
+    view = context.make_array(kind)(context, builder, array)
+
+    def locate(row: Any, column: Any, target: Any) -> Any:
+        index = [column.type(row) if isinstance(row, int) else row, column]
+        pointer = cgutils.get_item_pointer(context, builder, kind, view, index, wraparound=False)
+        return builder.bitcast(pointer, target.as_pointer())
+
+    return locate
+
+
+@intrinsic(prefer_literal=True)
+def load_rows(_: Any, real: Any, stack: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """A vector from each of `stack` rows of a matrix, widened to `real` if it is narrower."""
+    pack = PackType(real.dtype, 1, stack.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        locate = _locator(context, builder, matrix, values[2])
+        stored = ir.VectorType(context.get_data_type(matrix.dtype), pack.lanes)
+        rows = [builder.add(values[3], values[3].type(place)) for place in range(pack.stack)]
+        vectors = [builder.load(locate(row, values[4], stored), align=1) for row in rows]
+        if matrix.dtype != pack.real:
+            vectors = [builder.fpext(vector, pack.vector) for vector in vectors]
+        return cgutils.pack_array(builder, vectors)
+
+    return pack(real, stack, matrix, types.intp, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def load_points(_: Any, dim: Any, points: Any, node: Any) -> Any:
+    """The points from `node` on, one to a lane."""
+    pack = PackType(points.dtype, dim.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        locate = _locator(context, builder, points, values[1])
+        pointers = [locate(k, values[2], pack.vector) for k in range(pack.dim)]
+        return cgutils.pack_array(builder, [builder.load(at, align=1) for at in pointers])
+
+    return pack(dim, points, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def stack_points(_: Any, dim: Any, stack: Any, points: Any, node: Any) -> Any:
+    """`stack` points from `node` on, each repeated in every lane."""
+    pack = PackType(points.dtype, dim.literal_value, stack.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        locate, first = _locator(context, builder, points, values[2]), values[3]
+        pointers = [
+            locate(k, builder.add(first, first.type(place)), pack.vector.element)
+            for k, place in pack.cells
+        ]
+        return cgutils.pack_array(
+            builder, [splat(builder, pack, builder.load(p)) for p in pointers]
+        )
+
+    return pack(dim, stack, points, types.intp), generate
+
+
+def _by_coordinate(builder: Any, pack: PackType, value: Any) -> list[list[Any]]:
+    vectors = cgutils.unpack_tuple(builder, value)
+    return [vectors[k * pack.stack : (k + 1) * pack.stack] for k in range(pack.dim)]
+
+
+def _fold(builder: Any, vectors: list[Any], combine: Callable[..., Any]) -> Any:
+    """Reduce the lanes of each of 1, 2, 4, ... vectors, giving a vector of the results."""
+    run = vectors[0].type.count  # the lanes that still belong to each result
+    while run > 1:
+        first, second = (vectors[0::2], vectors[1::2]) if len(vectors) > 1 else (vectors, vectors)
+        lanes = range(vectors[0].type.count * min(2, len(vectors)))
+        halves = [[lane for lane in lanes if lane % run * 2 // run == half] for half in (0, 1)]
+        vectors = [
+            combine(*(shuffle(builder, a, b, half) for half in halves))
+            for a, b in zip(first, second, strict=True)
+        ]
+        run //= 2
+    return vectors[0]
+
+
+def _accumulator(collapse: Callable[..., Any]) -> Any:
+    def typer(_: Any, points: Any, node: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            locate = _locator(context, builder, points, values[0])
+            add = partial(builder.fadd, flags=FUSE)
+            for k, vectors in enumerate(_by_coordinate(builder, pack, values[2])):
+                vectors = collapse(builder, vectors, add)
+                at = locate(k, values[1], vectors[0].type)
+                builder.store(reduce(add, vectors, builder.load(at, align=1)), at, align=1)
+            return context.get_dummy_value()
+
+        return types.void(points, types.intp, pack), generate
+
+    return intrinsic(typer)
+
+
+# Both take (points, node, pack). The first sums over the stack and adds to the points that
+# `load_points` reads; the second sums over lanes and adds to those that `stack_points` reads.
+add_to_lanes = _accumulator(lambda builder, vectors, add: vectors)
+add_to_stack = _accumulator(lambda builder, vectors, add: [_fold(builder, vectors, add)])
+
+
+@intrinsic
+def sum_coordinates(_: Any, pack: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        add = partial(builder.fadd, flags=FUSE)
+        stacks = zip(*_by_coordinate(builder, pack, values[0]), strict=True)
+        return cgutils.pack_array(builder, [reduce(add, vectors) for vectors in stacks])
+
+    return PackType(pack.real, 1, pack.stack)(pack), generate
+
+
+def _reducer(operation: str) -> Any:
+    def typer(_: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            combine = getattr(builder, operation)
+            vector = reduce(combine, cgutils.unpack_tuple(builder, values[0]))
+            return builder.extract_element(_fold(builder, [vector], combine), INDEX(0))
+
+        return pack.real(pack), generate
+
+    return intrinsic(typer)
+
+
+sum_all = _reducer("fadd")
+multiply_all = _reducer("fmul")
