@@ -215,9 +215,11 @@ class Network:
             "isolates": f"{np.count_nonzero(degree == 0):,}",
         }
         if len(self.missing_index):
-            lines["missing"] = f"{len(self.missing_index):,} dyads"
+            lines["missing"] = f"{len(self.missing_index):,} (dyads)"
         if self.absent.any():
-            lines["absent"] = f"{self.absent.any(axis=(1, 2)).sum():,} nodes in some slices"
+            lines["absent"] = (
+                f"{self.absent.any(axis=(1, 2)).sum():,} (nodes, in some layer or time)"
+            )
         if len(self._node_data.columns):
             lines["node data"] = ", ".join(self._node_data.columns)
         return "\n".join([f"Network ({kind})", *(f"  {k:<10}{v}" for k, v in lines.items())])
@@ -234,7 +236,7 @@ def describe_dyad(dyad: np.ndarray, nodes: pd.Index, layers: pd.Index, times: pd
     return text
 
 
-def dyad_keys(dyads: np.ndarray, shape: tuple[int, int, int]) -> np.ndarray:
+def dyad_keys(dyads: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """One integer per dyad that sorts by source, target, layer and time."""
     return np.ravel_multi_index(tuple(dyads.T), (shape[0], *shape))
 

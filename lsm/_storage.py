@@ -69,7 +69,7 @@ def network_of(fit: xr.DataTree) -> Network:
         labels.get_indexer(observed[dim].values)
         for dim, labels in zip(DIMS, (nodes, nodes, layers, times), strict=True)
     ]
-    columns = []
+    columns: list[pd.Series] = []
     while (name := f"node_data_{len(columns)}") in constant:
         columns.append(_decode_column(constant[name]))
     return Network.from_indices(

@@ -1,7 +1,7 @@
 """Which column of an edge list is the source, the target, the weight, the layer and the time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,18 @@ def endpoints(names: Sequence[Any]) -> tuple[int, int] | None:
             if twin in keys and match[1] + "3" not in keys:
                 return k, keys.index(twin)
     return None
+
+
+def names_all(names: Sequence[Any], labels: Collection[Any]) -> bool:
+    """Whether each label, whatever its case, names a column of its own, as in a matrix."""
+    if not 1 < len(labels) < len(names):
+        return False
+    spellings: tuple[Callable[[Any], str], ...] = str, lambda label: str(label).casefold()
+    return any(
+        len(found := set(map(spell, labels)) - {""}) == len(labels)
+        and found <= set(map(spell, names))
+        for spell in spellings
+    )
 
 
 def usual(role: str, names: Sequence[Any]) -> list[int]:

@@ -112,4 +112,5 @@ def _third_is_node(table: Table, columns: list[int]) -> bool:
     if not table.is_numeric(columns[2]):
         return not table.has_header or table.is_numeric(columns[0])
     a, b, c = (set(distinct(table.column(k))[1].tolist()) for k in columns)
-    return len(b & c) * len(a | b) > 2 * len(a & b) * len(b | c)
+    front, back = (len(x & b) / max(len(x | b), 1) for x in (a, c))
+    return len(table.frame) > 2 and back > max(0.3, 2 * front)

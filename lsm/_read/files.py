@@ -129,9 +129,12 @@ def node_file(file: Any, parts: list[Ties]) -> pd.DataFrame:
             is_list = not re.search(r"[\t;,|]| \d", text)
             grid = split(text, "\t" if is_list else None)[0]
         table = find_table(grid, Options(header=_heads_nodes(grid, parts)))
-        frame = pd.DataFrame({name: _typed(table, k) for k, name in enumerate(table.names)})
-    has_usual_name = any(key(name) in LABEL_COLUMNS for name in table.names)
-    return frame if has_usual_name else frame.set_index(table.names[0])
+        named = [name for name in table.names if key(name) in LABEL_COLUMNS]
+        labels = named or table.names[:1]
+        frame = pd.DataFrame(
+            {name: _typed(table, k, name in labels) for k, name in enumerate(table.names)}
+        )
+    return frame if named else frame.set_index(labels[0])
 
 
 def _heads_nodes(grid: np.ndarray, parts: list[Ties]) -> bool:
@@ -148,10 +151,10 @@ def _heads_nodes(grid: np.ndarray, parts: list[Ties]) -> bool:
     return bool((numeric[1:].all(axis=0) & ~numeric[0]).any())
 
 
-def _typed(table: Table, k: int) -> Any:
+def _typed(table: Table, k: int, is_label: bool) -> Any:
     """Labels stay as written; other columns become numbers where they are numbers."""
     column = table.column(k)
-    if k == 0 or key(table.names[k]) in LABEL_COLUMNS:
+    if is_label:
         if column.notna().all():
             return text_labels(pd.Index(column)).array
     elif table.is_numeric(k):

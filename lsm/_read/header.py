@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsm._read.cells import MISSING, is_number
-from lsm._read.columns import ROLES, endpoints, key, usual
+from lsm._read.columns import ROLES, endpoints, key, names_all, usual
 from lsm._read.options import Options, count, warn
 from lsm._read.table import Table
 
@@ -35,13 +35,26 @@ def find_table(grid: np.ndarray, options: Options) -> Table:
         repeated = repeated[(grid[repeated] == np.array(names, object)).all(axis=1)]
         if len(repeated):
             grid, lines = np.delete(grid, repeated, axis=0), np.delete(lines, repeated)
+    elif grid.shape[0] == grid.shape[1]:
+        _refuse_empty_cross(filled[lines[0] - 1 :], lines[0])
     grid[grid == ""] = None
     return Table(pd.DataFrame(grid, lines, names, dtype=object), has_header, from_text=True)
 
 
+def _refuse_empty_cross(filled: np.ndarray, first_line: int) -> None:
+    """Dropping an empty row and its empty column would renumber the nodes of a plain matrix."""
+    rows, columns = (np.trim_zeros(filled.any(axis=axis), "b") for axis in (1, 0))
+    if np.array_equal(rows, columns) and not rows.all():
+        k = int(rows.argmin())
+        raise ValueError(
+            f"Line {first_line + k} and column {k + 1} of the matrix are empty. "
+            "Write NA in them if the node is absent, or remove them."
+        )
+
+
 def _names(grid: np.ndarray, lines: np.ndarray) -> list:
     names = grid[0].tolist()
-    if names[-1]:
+    if names[-1] or names_all(names, grid[1:, -1]):
         return names
     first = grid[1:, 0].tolist()
     if set(first) == set(names[:-1]) or first == [str(k + 1) for k in range(len(first))]:
@@ -61,7 +74,7 @@ def _start(grid: np.ndarray, options: Options) -> tuple[int, bool]:
     for r, row in enumerate(grid[:_TOP].tolist()):
         if wanted and wanted <= set(map(key, row)) and (len(wanted) > 1 or r >= start):
             return r, True
-        if _heads_matrix(row, grid[r + 1 :, 0]):
+        if _heads_matrix(row, grid[r + 1 :]):
             return r, True
         ends = endpoints(row) if len(row) < 1000 else None
         # A title may say "from 2020 to 2024".
@@ -78,20 +91,20 @@ def _below_titles(grid: np.ndarray) -> int:
     usual_count = int(np.median(rows))
     for r, n in enumerate(counts[:_TOP]):
         is_wordy = n > rows.max() and not all(map(is_number, grid[r, 1:])) and grid[r, 0] != ""
-        is_short = n < usual_count and (n == 1 or 2 * n <= usual_count + 1)
+        is_short = n < usual_count and (n == 1 or 2 * n <= usual_count)
         if not (is_wordy or is_short):
             return r
     return 0
 
 
-def _heads_matrix(row: list[str], first_column: np.ndarray) -> bool:
-    """Whether the row repeats the labels below its corner. A symmetric matrix of numbers may."""
-    cells = [cell for cell in row[1:] if cell]
-    if len(first_column) == len(cells) + 1 and row[0] and not row[-1]:
-        cells = [row[0], *cells]
-    elif row[0] and is_number(row[0]):
+def _heads_matrix(row: list[str], below: np.ndarray) -> bool:
+    """Whether the row repeats the labels in the first or the last column below it."""
+    if not 1 < len(below) < len(row) or len(row) > 2 * len(below) + 1:
         return False
-    return len(first_column) == len(cells) > 1 and set(cells) == set(first_column)
+    # In a symmetric matrix of numbers, too, the first row repeats the first column.
+    return any(
+        not (row[k] and is_number(row[k])) and names_all(row, below[:, k]) for k in (0, -1)
+    ) or (not row[-1] and set(row[:-1]) == set(below[:, 0]))
 
 
 def _is_data(grid: np.ndarray, r: int, columns: list[int], first: bool) -> bool:
@@ -106,10 +119,19 @@ def _looks_like_header(grid: np.ndarray) -> bool:
     row, below = grid[0].tolist(), grid[1:201]
     if not len(below):
         return False
-    if not row[0] and all(row[1:]) and all(below[:, 0]):
+    if not row[0] and all(row[1:]):
         return True
     if len(row) > 3 and len(grid) == len(row) + 1 and all(map(str.isdecimal, row)):
         return int(row[0]) < 2 and bool((np.diff(list(map(int, row))) == 1).all())
+    if len(row) > 3 and not is_number(row[0]) and all(map(str.isdecimal, row[1:])):
+        # Rising numbers that the cells below never hold, such as years.
+        rising = bool((np.diff(list(map(float, row[1:]))) > 0).all())
+        return (
+            rising
+            and set(row[1:]).isdisjoint(below.ravel())
+            and len(set(below[:, 0])) == len(below)
+            and all(map(is_number, below[:, 1]))
+        )
     if any(is_number(cell) and cell.lower() not in MISSING for cell in row):
         return False
     ends = grid[1:, :2].ravel()

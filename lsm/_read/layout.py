@@ -1,11 +1,13 @@
 """Whether a table is an edge list or an adjacency matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from lsm._labels import as_index
 from lsm._read.cells import text_labels
-from lsm._read.columns import ROLES, endpoints, key
+from lsm._read.columns import ROLES, endpoints, key, names_all
 from lsm._read.edgelist import from_edge_list
 from lsm._read.matrix import from_array, from_labelled
 from lsm._read.options import Options, count, warn
@@ -32,7 +34,8 @@ def from_table(table: Table, options: Options) -> Ties:
         )
     if options.format == "edgelist" or any(map(options.names, ROLES)) or not len(table.frame):
         return from_edge_list(table, options)
-    labels_in = _row_labels(table, options)
+    aligned = _aligned(table)
+    table, labels_in = (aligned, "column") if aligned else (table, _row_labels(table, options))
     if labels_in is None:
         return from_edge_list(table, options)
 
@@ -55,6 +58,24 @@ def from_table(table: Table, options: Options) -> Ties:
     return ties
 
 
+def _aligned(table: Table) -> Table | None:
+    """If the first or last column lists the other columns: it, then those, spelled as it does."""
+    for k in (0, len(table.names) - 1) if table.has_header else ():
+        others = {j: name for j, name in enumerate(table.names) if j != k}
+        if not names_all([*others.values(), ""], table.column(k)):
+            continue
+        labels = table.column(k).tolist()
+        spelled = {str(x).casefold(): x for x in labels}
+        exact = {str(x): x for x in labels}
+        names = {j: exact.get(str(x), spelled.get(str(x).casefold())) for j, x in others.items()}
+        if notes := [j for j in others if names[j] is None and not table.is_numeric(j)]:
+            warn(f"The text columns {[others[j] for j in notes]} beside the matrix are not used.")
+        kept = {j: others[j] if x is None else x for j, x in names.items() if j not in notes}
+        frame = table.frame.iloc[:, [k, *kept]].set_axis(["", *kept.values()], axis=1)
+        return replace(table, frame=frame)
+    return None
+
+
 def _row_labels(table: Table, options: Options) -> str | None:
     """Where a matrix has its row labels: "index", "column" or "nowhere". None for an edge list."""
     (n, m), index, names = table.frame.shape, table.frame.index, table.names
@@ -63,10 +84,10 @@ def _row_labels(table: Table, options: Options) -> str | None:
     if table.has_header or has_index:
         if not table.from_text and _same_labels(index, names):
             return "index"
-        if n == m - 1 > 1 and _same_labels(table.column(0), names[1:]):
-            return "column"
         if not forced and endpoints(names):
             return None
+    if names[0] == "" and table.column(0).iloc[:200].isin(names[1:]).any():
+        return "column"  # A matrix with a fault, which its reader will name.
     if not forced and not all(map(table.is_numeric, range(1, min(m, 20)))):
         return None
 
@@ -75,7 +96,10 @@ def _row_labels(table: Table, options: Options) -> str | None:
         is_counter = first.astype(str).iloc[-1] in (str(n - 1), str(n))
         return None if is_counter and m <= _LIST_WIDTH + 1 and not forced else "column"
     if not table.is_numeric(0):
-        if not (wide and first.is_unique):
+        is_incidence = (
+            options.bipartite and table.has_header and m > 2 and _is_binary(table, 1, options)
+        )
+        if not ((wide or is_incidence) and first.is_unique):
             return None
         if not table.has_header:
             warn("The matrix is read without column labels. If it has them, pass header=True.")
@@ -86,10 +110,13 @@ def _row_labels(table: Table, options: Options) -> str | None:
         return "nowhere"
     if n != m and not options.bipartite:
         return None
-    values = Table(table.frame[:200]).numbers(range(m), options)
-    is_binary = (np.isin(values, (0, 1)) | np.isnan(values)).all()
-    has_no_loops = n == m and not np.nan_to_num(np.diag(values)).any()
-    return "nowhere" if is_binary or has_no_loops else None
+    has_no_loops = n == m and not np.nan_to_num(np.diag(table.numbers(range(m), options))).any()
+    return "nowhere" if has_no_loops or _is_binary(table, 0, options) else None
+
+
+def _is_binary(table: Table, first: int, options: Options) -> bool:
+    values = table.numbers(range(first, len(table.names)), options)
+    return bool((np.isin(values, (0, 1)) | np.isnan(values)).all())
 
 
 def _same_labels(first: pd.Index | pd.Series, second: list) -> bool:

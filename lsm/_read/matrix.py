@@ -66,10 +66,10 @@ def from_labelled(array: np.ndarray, rows: pd.Index, columns: pd.Index, options:
         strays = [("column", label) for label in columns[position < 0]]
         strays += [("row", label) for label in rows[locate(rows, columns) < 0]]
         named = " and ".join(
-            f"{plain(x)!r} only a {side}" for side, x in dict(strays[::-1]).items()
+            f"{plain(x)!r} is only a {side}" for side, x in dict(strays[::-1]).items()
         )
         raise ValueError(
-            f"The {len(rows)} rows and {len(columns)} columns are not the same nodes: there is "
+            f"The {len(rows)} rows and {len(columns)} columns are not the same nodes: "
             f"{named}. Give both the same labels and remove any totals, or pass bipartite=True "
             "if they are two kinds of node. For an edge list, pass source= and target=."
         )
@@ -94,7 +94,7 @@ def from_dataarray(data: xr.DataArray, options: Options) -> Ties:
             f"An adjacency has the dimensions {DIMS}, the last two optional, not {data.dims}."
         )
     array = data.transpose(*(dims[role] for role in DIMS if role in dims)).to_numpy()
-    array = np.expand_dims(array, [k for k, role in enumerate(DIMS) if role not in dims])
+    array = np.expand_dims(array, tuple(k for k, role in enumerate(DIMS) if role not in dims))
     labels = {role: as_index(data.get_index(dim)) for role, dim in dims.items()}
 
     if options.bipartite is None and data.attrs.get("bipartite") and not options.directed:

@@ -88,5 +88,5 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def count(n: int, noun: str) -> str:
+def count(n: int | np.integer, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
