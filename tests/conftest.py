@@ -1,4 +1,4 @@
-"""Fixtures for the public networks and the reference posteriors, which are not in the repository."""
+"""Fixtures for the public networks and the reference posteriors, which are not committed."""
 
 import os
 from pathlib import Path

@@ -101,6 +101,18 @@ def test_excel(tmp_path):
         lsm.network(path, sheet="other")
 
 
+def test_excel_with_a_sheet_of_notes_and_numbers_stored_as_text(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("edges")
+    for row in ["from", "to", "weight"], ["x", "y", "1.250"]:
+        sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    with pytest.raises(ValueError, match="'1.250' in line 2.*ambiguous"):
+        lsm.network(path)
+    assert ties(lsm.network(path, decimal=",")) == {("x", "y"): 1250}
+
+
 def test_parquet(tmp_path):
     edges = pd.DataFrame({"src": ["007"], "dst": ["NA"], "weight": [2]})
     matrix = pd.DataFrame([[0, 2], [2, 0]], ["007", "NA"], ["007", "NA"])

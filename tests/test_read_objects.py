@@ -236,6 +236,7 @@ def test_bins_are_equal_and_empty_ones_stay():
     ("data", "options", "message"),
     [
         (np.ones((2, 3)), {}, "2 by 3.*bipartite=True"),
+        ([[0, 1, 0], [1, 0, 1]], {}, "2 by 3.*bipartite=True"),
         (np.ones((5, 3, 3)), {}, "Nodes come first"),
         (np.ones(3), {}, r"shape \(3,\)"),
         (np.zeros((1, 1)), {}, "at least two nodes"),

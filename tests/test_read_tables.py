@@ -96,6 +96,9 @@ def test_date_spellings(tmp_path, form):
     ("text", "options", "expected"),
     [
         ("1 2\n2 10\n", {}, {(1, 2): 1, (2, 10): 1}),
+        ("1\t2 5\n2 3\t7\n", {"weight": 2}, {(1, 2): 5, (2, 3): 7}),
+        (",x,y\nx,-,1\ny,1,X\n", {}, {("x", "y"): 1}),
+        ("2 0 3\n0 1 4\n", {"bipartite": True}, {(0, 2): 2, (0, 4): 3, (1, 3): 1, (1, 4): 4}),
         ("a,b\nb,c\n", {}, {("a", "b"): 1, ("b", "c"): 1}),
         ("node1,node2\nnode3,node4\n", {}, {("node1", "node2"): 1, ("node3", "node4"): 1}),
         ("h,i\ni,j\nj,k\n", {}, {("h", "i"): 1, ("i", "j"): 1, ("j", "k"): 1}),
@@ -146,6 +149,8 @@ def test_layouts(tmp_path, text, options, expected):
         ("1 2 5\n2 3 7\n", "Column 2 is taken as the weight"),
         ("from,to,trade\nx,y,5\n", r"\['trade'\] are not used"),
         ("Giver,Taker\nx,y\ny,z\n", "header=True"),
+        ("Source,Target,Type\nx,y,Directed\n", "directed=True"),
+        ("1 2 0\n2 1 1\n0 1 3\n", "Dropped 3 self-loops"),
         ("4\n1 2\n2 3\n", "Skipped 1 line"),
         ("from,to\nAna,x\nANA,y\n", "'ANA' and 'Ana' look alike"),
         ("from,to,weight\nx,y,\ny,z,1\n", "line 2.*missing dyads"),

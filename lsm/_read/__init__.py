@@ -130,6 +130,8 @@ def _read_one(data: Any, options: Options) -> Ties:
             raise ValueError(f"Every row must hold {len(data[0])} values, as the first does.")
         if isinstance(data, list) and isinstance(data[0], tuple) and len(data[0]) <= 3:
             options = replace(options, format=options.format or "edgelist")
+        elif np.asarray(data).dtype.kind in "biuf":
+            return _read_one(np.asarray(data), options)
         return from_frame(pd.DataFrame(list(data)), options)
     if isinstance(data, np.ndarray):
         is_table = options.names("source") or options.format == "edgelist" or data.dtype.names

@@ -92,15 +92,13 @@ def numbers(values: pd.Index, where: Where, decimal: str | None, *, doubt: bool)
     All share one decimal mark, which any value such as 2.5 or 1.234,5 settles. If none does,
     1,234 is ambiguous, and so is 1.234 if the file gives cause for `doubt`.
     """
+    result: np.ndarray | None
     if values.dtype.kind in "biuf":
         result = values.to_numpy(np.float64, na_value=np.nan)
     else:
         cells = values.tolist()
-        try:
-            if decimal == "," or doubt or any("_" in str(cell) for cell in cells):
-                raise ValueError
-            result = np.array(cells, np.float64)
-        except (ValueError, TypeError):
+        result = _plain_numbers(cells, decimal, doubt)
+        if result is None:
             result = _spelled_numbers(cells, where, decimal, doubt)
     if np.isinf(result).any():
         k = int(np.argmax(np.isinf(result)))
@@ -109,6 +107,21 @@ def numbers(values: pd.Index, where: Where, decimal: str | None, *, doubt: bool)
             "Give a finite number, or NaN for a missing one."
         )
     return result
+
+
+def _plain_numbers(cells: list[Any], decimal: str | None, doubt: bool) -> np.ndarray | None:
+    """The quick way, for numbers with one kind of mark that is surely the decimal one."""
+    text = "\0".join(map(str, cells))
+    mark = decimal or ("," if "," in text else ".")
+    if "_" in text or {".": ",", ",": "."}[mark] in text:
+        return None
+    is_sure = decimal or mark not in text or (mark == "." and not doubt)
+    if not (is_sure or any(list(_readings(str(x), ".,")) == [mark] for x in cells[:1000])):
+        return None
+    try:
+        return np.array(text.replace(",", ".").split("\0"), np.float64).reshape(len(cells))
+    except ValueError:
+        return None
 
 
 def _spelled_numbers(

@@ -28,8 +28,19 @@ def from_edge_list(table: Table, options: Options) -> Ties:
             sources, targets = sources.astype(object), targets.astype(object)
         position, nodes = _sorted_nodes(table, sources.append(targets))
         n_rows, dyads = 0, dyad_rows(position[source], position[len(sources) + target])
+    if options.directed is None and not options.bipartite:
+        _warn_if_marked_directed(table)
     ties = Ties("edges", nodes, dyads, None, n_rows=n_rows)
     return with_attributes(ties, table, roles, options)
+
+
+def _warn_if_marked_directed(table: Table) -> None:
+    """Gephi writes the direction in a column of its own."""
+    for k, name in enumerate(table.names):
+        if key(name) == "type" and table.column(k).isin(["Directed", "directed"]).any():
+            warn(
+                f"The column {name!r} says Directed, but an edge list needs directed=True for that."
+            )
 
 
 def with_attributes(ties: Ties, table: Table, roles: dict[str, int], options: Options) -> Ties:
@@ -57,7 +68,7 @@ def _slices(table: Table, k: int, role: str, options: Options) -> tuple[np.ndarr
         return column.cat.codes.to_numpy(), slice_labels(column.cat.categories, role)
     if role == "time":
         values = read_times(values, where, options, table.doubt)
-        if key(table.names[k]) == "date":
+        if key(table.names[k]) in ("date", "datetime"):
             values = serial_dates(values, table.names[k])
     elif table.from_text:
         values = text_labels(values)
@@ -93,6 +104,7 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
         )
     roles |= zip(open_ends, free, strict=False)
     unused = [k for k in free[len(open_ends) :] if len(table.frame) and table.is_numeric(k)]
+    unused = [k for k in unused if key(names[k]) != "id"]
     if weight_open and unused:
         if not table.has_header and len(names) == 3 and unused == [2]:
             roles["weight"] = 2

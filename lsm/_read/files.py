@@ -87,7 +87,7 @@ def _read(data: bytes, name: str, options: Options) -> Ties:
         return from_frame(exchange.parquet_frame(data), options)
     if name == ".xlsx":
         table = find_table(sheet_cells(data, options), options)
-        return from_table(table, replace(options, decimal=options.decimal or "."))
+        return from_table(replace(table, doubt=True), options)
     text = decode(data, options.encoding or _declared_encoding(data))
     head = text[: 2**16]
     form = options.format or next((f for f, s in _SIGNATURES.items() if re.search(s, head)), None)

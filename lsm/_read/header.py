@@ -15,19 +15,22 @@ _TOP = 60  # The rows among which a header is sought.
 
 def find_table(grid: np.ndarray, options: Options) -> Table:
     """Drop empty rows and columns and the titles above the table, and name the columns."""
-    filled = grid != ""
+    filled = grid.astype(bool)
     lines = np.flatnonzero(filled.any(axis=1))
     if not len(lines):
         raise ValueError("The file is empty: it has no cell with a value.")
-    grid = grid[np.ix_(lines, filled.any(axis=0))]
+    grid = _part(grid, lines, filled.any(axis=0))
     start, has_header = _start(grid, options)
     if start and (not has_header or (grid[:start] != "").sum(axis=1).max() >= grid.shape[1] > 2):
         warn(
             f"Skipped {count(start, 'line')} above the table, which starts in line "
             f"{lines[start] + 1}. The first holds {' '.join(grid[0]).strip()[:60]!r}."
         )
-    grid, lines = grid[start:], lines[start:] + 1
-    grid = grid[:, (grid != "").any(axis=0)]
+    used = filled[lines[start:]].any(axis=0)
+    grid, lines = (
+        _part(grid, np.arange(start, len(grid)), used[filled.any(axis=0)]),
+        lines[start:] + 1,
+    )
     names = list(range(grid.shape[1]))
     if has_header:
         names, grid, lines = _names(grid, lines), grid[1:], lines[1:]
@@ -37,8 +40,16 @@ def find_table(grid: np.ndarray, options: Options) -> Table:
             grid, lines = np.delete(grid, repeated, axis=0), np.delete(lines, repeated)
     elif grid.shape[0] == grid.shape[1]:
         _refuse_empty_cross(filled[lines[0] - 1 :], lines[0])
-    grid[grid == ""] = None
-    return Table(pd.DataFrame(grid, lines, names, dtype=object), has_header, from_text=True)
+    grid[~filled[lines - 1][:, used]] = None
+    frame = pd.DataFrame(grid, lines, names, dtype=object, copy=False)
+    return Table(frame, has_header, from_text=True)
+
+
+def _part(grid: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Copying millions of cells is slow, so a run of whole rows is taken as a view."""
+    if columns.all() and rows[-1] - rows[0] + 1 == len(rows):
+        return grid[rows[0] : rows[-1] + 1]
+    return grid[np.ix_(rows, columns)]
 
 
 def _refuse_empty_cross(filled: np.ndarray, first_line: int) -> None:

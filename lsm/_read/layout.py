@@ -40,6 +40,8 @@ def from_table(table: Table, options: Options) -> Ties:
         return from_edge_list(table, options)
 
     first = int(labels_in == "column")
+    if table.from_text and len(table.frame) == len(table.names) - first:
+        table = _without_diagonal_marks(table, first)
     array = table.numbers(range(first, len(table.names)), options)
     rows = table.frame.index if labels_in == "index" else None
     if first:
@@ -56,6 +58,17 @@ def from_table(table: Table, options: Options) -> Ties:
     if key(ties.nodes[-1]) in ("total", "totals", "sum", "grandtotal", "all"):
         warn(f"{ties.nodes[-1]!r} is read as a node. If it holds totals, remove it.")
     return ties
+
+
+def _without_diagonal_marks(table: Table, first: int) -> Table:
+    """People strike out the diagonal with a dash or a cross."""
+    cells = table.frame.to_numpy()
+    struck = np.flatnonzero(np.isin(cells[:, first:].diagonal(), list("-–—xX*")))
+    if not len(struck):
+        return table
+    cells = cells.copy()
+    cells[struck, first + struck] = None
+    return replace(table, frame=pd.DataFrame(cells, table.frame.index, table.names, dtype=object))
 
 
 def _aligned(table: Table) -> Table | None:
@@ -110,8 +123,13 @@ def _row_labels(table: Table, options: Options) -> str | None:
         return "nowhere"
     if n != m and not options.bipartite:
         return None
-    has_no_loops = n == m and not np.nan_to_num(np.diag(table.numbers(range(m), options))).any()
-    return "nowhere" if has_no_loops or _is_binary(table, 0, options) else None
+    if options.bipartite and n <= m == _LIST_WIDTH and not table.has_header:
+        return "nowhere"
+    if n == m:
+        values = np.nan_to_num(table.numbers(range(m), options))
+        if not values.diagonal().any() or (m == _LIST_WIDTH and (values == values.T).all()):
+            return "nowhere"
+    return "nowhere" if _is_binary(table, 0, options) else None
 
 
 def _is_binary(table: Table, first: int, options: Options) -> bool:

@@ -17,7 +17,7 @@ class Table:
     frame: pd.DataFrame
     has_header: bool = True
     from_text: bool = False
-    doubt: bool = False  # Whether 1.234 may be a thousand: semicolons come with decimal commas.
+    doubt: bool = False  # Whether 1.234 may be a thousand, as between semicolons or in Excel.
 
     @property
     def names(self) -> list:

@@ -92,7 +92,10 @@ def split(text: str, sep: str | None) -> tuple[np.ndarray, str]:
             if place
             else f"It is not a table ({error})."
         ) from None
-    return tidied(cells.to_numpy()[1:]), sep
+    grid = cells.to_numpy(copy=True)[1:]
+    strays = [" " + sep, " \n", '"'] + ["\t"] * (sep not in " \t")
+    is_tidy = text.isascii() and not text.endswith(" ") and not any(x in text for x in strays)
+    return grid if is_tidy else tidied(grid), sep
 
 
 def tidied(cells: np.ndarray) -> np.ndarray:
@@ -129,6 +132,12 @@ def _separator(lines: list[str]) -> str:
     if 2 * sum(best in line for line in tail) < len(tail):
         return " "
     words = [line.split() for line in tail]
+    if best == "\t" and all(
+        len(row) == len(words[0]) and "".join(row).isdecimal() for row in words
+    ):
+        # Whole numbers between tabs and spaces; but 1 250 may be one number.
+        has_spaces = any(re.search(r"\d +(\d{1,2}|\d{4,})\b", line) for line in tail)
+        return " " if has_spaces else best
     decimal_commas = all(
         len(row) == len(words[0]) > 2 and re.fullmatch(r"[^,]+|[-+\d.]+,\d+", word)
         for row in words

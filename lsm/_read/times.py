@@ -19,11 +19,12 @@ _DAYS = [name.lower() for name in calendar.day_name]
 _MONTH = "(" + "|".join(name[:3] for name in _MONTHS) + ")[a-z]*"
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _DATE = re.compile(
-    rf"\d{{4}}[./-]\d\d?([./-]\d|$)|\d{{8}}T|{_YEAR_LAST.pattern.replace(chr(92) + '2', '[./-]')}"
+    r"\d{4}[./-]\d\d?([./-]\d|$)|\d{8}T|\d\d?[./-]\d\d?[./-]\d\d"
     rf"|.*\b{_MONTH}\b.*\d{{4}}|\d\d?[ -]{_MONTH}[ -]\d\d",
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
+_OFFSET = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
 _PERIODS = {"W": "W", "M": "M", "MS": "M", "ME": "M", "Q": "Q", "QS": "Q", "Y": "Y", "YS": "Y"}
 
 
@@ -51,8 +52,10 @@ def read_times(values: pd.Index, where: Where, options: Options, doubt: bool = F
 
 
 def _kind(text: str) -> str:
-    if text.isdecimal():
+    if text.replace(".", "", 1).isdecimal():  # The common cases first: there may be millions.
         return "number"
+    if text[4:5] == "-" == text[7:8] and text[:4].isdecimal():
+        return "date"
     if text.lower() in MISSING or text.lower() == "nat":
         return "missing"
     if is_number(text):
@@ -78,11 +81,11 @@ def _dates(texts: list[str], where: Where, dayfirst: bool | None) -> pd.Index:
         if int(month) > 12:
             raise ValueError(f"The date {texts[k]!r} in {where(k)} has no month {month}.")
         spelled[k] = f"{year}-{month:0>2}-{day:0>2}{texts[k][match.end() :]}"
-    offsets = {m[0] if (m := re.search(r"(Z|[+-]\d\d:?\d\d)$", t[10:])) else "" for t in spelled}
+    endings = {text[max(10, len(text) - 6) :] for text in spelled}
+    offsets = {m[0] if (m := _OFFSET.search(ending)) else "" for ending in endings}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        guess = guess_datetime_format(spelled[0])
-        for form in ("ISO8601", guess, "mixed") if guess and "%d-%m" not in guess else ("mixed",):
+        for form in "ISO8601", guess_datetime_format(spelled[0]) or "mixed", "mixed":
             dates = pd.to_datetime(spelled, format=form, errors="coerce", utc=len(offsets) > 1)
             if not dates.hasnans:
                 return dates
@@ -170,7 +173,8 @@ def _bin_size(width: Any, dated: bool) -> int | float:
     if isinstance(width, str | datetime.timedelta | np.timedelta64):
         try:
             text = re.sub(r"^(?=[A-Za-z])", "1", width) if isinstance(width, str) else width
-            duration = pd.Timedelta(text)
+            with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H".
+                duration = pd.Timedelta(text)
         except ValueError:
             duration = pd.NaT
         if duration is not pd.NaT and not (isinstance(width, str) and is_number(width)):

@@ -1,6 +1,7 @@
 """One sheet of an Excel workbook as a grid of text, like that of a CSV file."""
 
 import io
+import re
 import warnings
 from typing import Any
 
@@ -18,7 +19,7 @@ def sheet_cells(data: bytes, options: Options) -> np.ndarray:
             warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {sheet.title: sheet for sheet in book.worksheets}
-            used = [name for name, sheet in sheets.items() if any(map(any, sheet.values))]
+            used = [name for name, sheet in sheets.items() if any(map(_is_wide, sheet.values))]
             name = _chosen(list(sheets), used, options.sheet)
             sheets[name].reset_dimensions()  # Some programs record a wrong size.
             rows, width = [], 0
@@ -36,6 +37,11 @@ def sheet_cells(data: bytes, options: Options) -> np.ndarray:
     return tidied(cells)
 
 
+def _is_wide(row: tuple) -> bool:
+    """Whether the row could belong to a table, and not to a sheet of notes."""
+    return sum(cell is not None for cell in row) > 1
+
+
 def _chosen(names: list[str], used: list[str], sheet: str | int | None) -> str:
     if sheet is None:
         if len(used) > 1:
@@ -50,5 +56,7 @@ def _chosen(names: list[str], used: list[str], sheet: str | int | None) -> str:
 
 def _text(cell: Any, decimal: str) -> str:
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell).replace(".", decimal)
+        # A fourth decimal tells the number 1.234 from text that may mean a thousand.
+        text = re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell))
+        return str(int(cell)) if cell.is_integer() else text.replace(".", decimal)
     return "" if cell is None else str(cell)
