@@ -22,6 +22,7 @@ from lsm._run.data import check_weights, checked_network, prepare
 from lsm._run.doubts import doubts
 from lsm._run.fit import build_fit, empty_traces
 from lsm._run.gibbs_chain import GibbsChain
+from lsm._run.hmc_chain import HMCChain
 from lsm._run.plan import check_memory, make_plan
 from lsm._run.start import checked_start
 from lsm._run.threads import run_chains, usable_cores
@@ -112,7 +113,7 @@ def sample(
 
 def _checked_sampler(sampler: Any) -> Any:
     if sampler is None:
-        return samplers.GS()
+        return samplers.HMC()
     if not isinstance(sampler, samplers._Settings):
         raise TypeError(
             f"sampler must be settings from lsm.samplers, such as lsm.samplers.GS(), not {sampler!r}"
@@ -121,7 +122,7 @@ def _checked_sampler(sampler: Any) -> Any:
 
 
 def make_chains(job: Job, traces: Trace) -> list[Chain]:
-    kind = GibbsChain
+    kind = HMCChain if isinstance(job.sampler, samplers.HMC) else GibbsChain
     seeds = np.random.SeedSequence(job.plan.seed).spawn(job.plan.chains)
     return [kind(job, seed, Trace(*own)) for seed, *own in zip(seeds, *traces, strict=True)]
 

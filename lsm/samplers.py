@@ -21,6 +21,7 @@ from lsm._labels import plain as _plain
 __all__ = ["AMRSG", "ARSG", "GS", "HMC", "MRSG", "RSG"]
 
 _WHEN = ("warmup", "always")
+_REMEDIES = ("ridge", "time", "funnel", "jumps", "adaptive-jumps")
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,33 @@ class AMRSG(_Adaptive):
 
 @dataclass(frozen=True, kw_only=True)
 class HMC(_Settings):
-    """Hamiltonian Monte Carlo."""
+    """Hamiltonian Monte Carlo with jumps between modes. It tunes itself in warm-up.
+
+    Parameters
+    ----------
+    target
+        The acceptance rate that the step size aims for. Raise it if trajectories diverge.
+    tempering
+        Whether each chain runs hotter copies of itself, which carry it between whole layouts. By
+        default it does when its search finds rival layouts and the network is small enough.
+    without
+        Remedies to switch off, to measure what they gain: any of "ridge", "time", "funnel",
+        "jumps" and "adaptive-jumps".
+    """
+
+    target: float = 0.88
+    tempering: bool | None = None
+    without: tuple[str, ...] = ()
+
+    def _checked(self) -> dict[str, Any]:
+        names = [self.without] if np.ndim(self.without) == 0 else self.without
+        return {
+            "target": _checks.fraction("target", self.target),
+            "tempering": None
+            if self.tempering is None
+            else _checks.flag("tempering", self.tempering),
+            "without": tuple(sorted({_checks.one_of("without", n, _REMEDIES) for n in names})),
+        }
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def choose(scan: Scan, rng: np.random.Generator) -> int:
     n_blocks, n_chosen = scan.q.size, 0
     if scan.kind == SINGLE:
         for place in range(scan.chosen.size):
-            scan.chosen[place] = _first_above(scan.cumulative, rng.random())
+            scan.chosen[place] = first_above(scan.cumulative, rng.random())
         return scan.chosen.size
     while n_chosen == 0:
         for block in range(n_blocks):
@@ -49,7 +49,7 @@ def choose(scan: Scan, rng: np.random.Generator) -> int:
 
 
 @inline
-def _first_above(increasing: Array, value: float) -> int:
+def first_above(increasing: Array, value: float) -> int:
     low, size = 0, increasing.size
     while size > 1:
         half = size // 2

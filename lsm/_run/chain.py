@@ -69,7 +69,7 @@ class Chain(ABC):
         self.job, self.trace = job, trace
         self.rng = np.random.Generator(np.random.SFC64(seed))
         self.evaluator = Evaluator(job.data)
-        self.step = 0
+        self.step, self.between_stages = 0, True
         self.cpu_time = self.start_time = 0.0
 
     @property
@@ -98,6 +98,7 @@ class Chain(ABC):
         self.cpu_time += seconds
         self.start_time += seconds * (self.step < self.search_steps)
         self.step += count
+        self.between_stages = first + count == stage.length
         return count
 
     @abstractmethod

@@ -7,8 +7,10 @@ from lsm._kernels.jit import Array
 from lsm._kernels.proposals import first_proposals
 from lsm._kernels.trace import Trace
 from lsm._run.blocks import build_scan
-from lsm._run.chain import Chain, Job, Stage, Stats, arrays_of
-from lsm._run.plan import n_adaptations
+from lsm._run.chain import Chain, Job, Stage, Stats, arrays_of, once
+from lsm._run.hmc_engine import Engine
+from lsm._run.plan import n_adaptations, sweep_cost
+from lsm._run.search import Search, search_effort
 from lsm._run.start import first_state
 
 _UNIT_DIMS = ("node", "layer", "time")
@@ -53,8 +55,21 @@ class GibbsChain(Chain):
             | arrays_of("intercept_moves", self.moves[1])
             | {"selection": self.selection}
         )
-        self.stages = [Stage(plan.iterations, self._iterate)]
-        self.search_steps = 0
+        self.stages, self.engine = [], None
+        if job.start.kind == "search":
+            effort = search_effort(job, plan.warmup * sweep_cost(job.network, job.model))
+            self.engine = Engine(job, self.evaluator, self.rng, trace, effort.slots)
+            search = Search(self.engine, effort)
+            self.arrays |= self.engine.arrays | search.arrays
+            self.stages = [*search.stages, once(self._adopt_start)]
+        self.search_steps = self.n_steps
+        self.stages.append(Stage(plan.iterations, self._iterate))
+
+    def _adopt_start(self) -> None:
+        assert self.engine is not None
+        self.place(*(array[0] for array in self.engine.ladder.replicas[:3]))
+        for moves, points in zip(self.moves, self._points(), strict=True):
+            moves.mean[...] = points
 
     def _points(self) -> tuple[Array, Array]:
         """The current positions and intercepts, one row for each proposal."""
@@ -64,6 +79,8 @@ class GibbsChain(Chain):
     def compile(self) -> None:
         self.likelihood, self.prior = self.evaluator.likelihood(), self.job.prior
         self._iterate(0, 0)
+        if self.engine is not None:
+            self.engine.compile()
 
     def place(self, x: Array, intercept: Array, variance: Array) -> None:
         state = self.state

@@ -44,8 +44,21 @@ def n_units(network: Network, model: Model) -> int:
 def pass_cost(network: Network, model: Model) -> float:
     """Nominal seconds for one exact sum over all pairs."""
     n_nodes, n_layers, n_times = network.shape
-    per_row = 0.25 * n_nodes * (1 + network.directed) + 8 + 2 * model.dim
+    per_row = (0.3 * n_nodes + 4 + model.dim) * (1 + network.directed)
     return 1e-9 * (n_layers * n_times * n_nodes * per_row + 300)
+
+
+def sweep_cost(network: Network, model: Model) -> float:
+    """Nominal seconds for one iteration of `GS`."""
+    return 5 * pass_cost(network, model) + 1e-7 * n_units(network, model)
+
+
+def trajectory_cost(network: Network, model: Model, forces: int) -> float:
+    """Nominal seconds for one iteration of `HMC` with so many evaluations of the force."""
+    per_unit = 2e-9 * model.dim * (1 + len(network.times) / 10)
+    return (2 + 0.55 * forces) * pass_cost(network, model) + (4 + forces) * per_unit * n_units(
+        network, model
+    )
 
 
 def draw_bytes(network: Network, model: Model) -> int:
@@ -71,12 +84,10 @@ def make_plan(
 
 def _usual_lengths(network: Network, model: Model, sampler: Any) -> tuple[int, int]:
     """The iterations of warm-up and after it."""
-    cost = pass_cost(network, model)
     if isinstance(sampler, samplers.HMC):
-        iterations = min(max(0.2 / cost, 10_000), max(3 / cost, 1000), 10_000)
+        iterations = min(max(20 / trajectory_cost(network, model, 8), 1000), 4000)
     else:
-        sweep = 5 * cost + 1e-7 * n_units(network, model)
-        iterations = min(max(3 / sweep, 5000), 50_000)
+        iterations = min(max(2 / sweep_cost(network, model), 5000), 50_000)
     thousands = round(iterations / 1000)
     return 250 * thousands, 1000 * thousands
 

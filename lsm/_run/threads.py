@@ -41,6 +41,8 @@ class _Turns:
                 fitting = count * _TURN_SECONDS / max(time.perf_counter() - began, 1e-6)
                 if count == self.lengths[chain] or count > fitting:
                     self.lengths[chain] = max(1, int(min(fitting, 8 * count)))
+                if chain.between_stages:  # the next one's steps may be far slower
+                    self.lengths[chain] = min(self.lengths[chain], 16)
                 self.after_turn(chain)
         except BaseException as error:
             self.errors.append(error)

@@ -1,0 +1,1 @@
+"""The default sampler: Hamiltonian trajectories, jumps between modes, and tempering."""

@@ -1,0 +1,105 @@
+"""One Hamiltonian proposal and its exact accept step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsm._kernels.gibbs import acceptance_probability
+from lsm._kernels.hmc import dynamics
+from lsm._kernels.hmc.dynamics import Metric, Phase
+from lsm._kernels.jit import Array, inline, internal
+from lsm._kernels.likelihood import Likelihood, total
+from lsm._kernels.prior import FIRST, STEP, Prior, n_terms, squares
+
+# The two-stage integrator of Blanes, Casas and Sanz-Serna. For the same number of forces, its
+# energy error is far below leapfrog's.
+DRIFTS = (0.21178, 1 - 2 * 0.21178)
+KICKS = (0.5, 0.5)
+STAGES = len(KICKS)
+DIVERGENCE = 1000.0
+
+
+class Replica(NamedTuple):
+    x: Array
+    intercept: Array  # (layer, time)
+    variance: Array
+    loglik: Array  # one number, without constants and without the power
+
+
+class Outcome(NamedTuple):
+    acceptance: float
+    energy: float
+    diverging: bool
+
+
+@inline
+def copy(source: Array, target: Array) -> None:
+    values, out = source.flat, target.flat
+    for place in range(source.size):
+        out[place] = values[place]
+
+
+@internal
+def _energy(prior: Prior, phase: Phase, tempered_loglik: float) -> float:
+    """The Hamiltonian, with `position_var` integrated out and `step_var` on the log scale."""
+    sums, counts = squares(phase.x), n_terms(prior, phase.x)
+    value = dynamics.kinetic_energy(phase) - tempered_loglik - dynamics.log_volume(prior, phase)
+    for level in phase.intercept:
+        value += level**2 / (2 * prior.intercept_var)
+    if prior.shape[FIRST] > 0:
+        shape = prior.shape[FIRST] + counts[FIRST] / 2
+        value += shape * math.log(prior.scale[FIRST] + sums[FIRST] / 2)
+    else:
+        value += sums[FIRST] / (2 * phase.variance[FIRST])
+    value += (prior.scale[STEP] + sums[STEP] / 2) / phase.variance[STEP]
+    if prior.shape[STEP] > 0:
+        value += (prior.shape[STEP] + counts[STEP] / 2) * math.log(phase.variance[STEP])
+    return value
+
+
+@internal
+def transition(
+    likelihood: Likelihood,
+    prior: Prior,
+    phase: Phase,
+    metric: Metric,
+    learned: Metric,
+    replica: Replica,
+    power: float,
+    step: float,
+    n_steps: int,
+    rate: float,
+    sums: Array,
+    rng: np.random.Generator,
+) -> Outcome:
+    """Follow one trajectory and accept or reject its end; `position_var` must be redrawn after.
+
+    If `rate` is positive, `learned` moves toward the first force, which no divergence has touched.
+    """
+    copy(replica.x, phase.x)
+    copy(replica.intercept, phase.intercept)
+    copy(replica.variance, phase.variance)
+    dynamics.launch(prior, phase, metric, rng)
+    before = _energy(prior, phase, power * replica.loglik[0])
+    log_jacobian, n_kicks = 0.0, n_steps * STAGES
+    for number in range(n_kicks + 1):
+        stage = number % STAGES
+        # Between two steps, the last drift of one joins the first of the next.
+        joined = 2 if stage == 0 and 0 < number < n_kicks else 1
+        log_jacobian += dynamics.drift(prior, phase, metric, joined * DRIFTS[stage] * step)
+        if number < n_kicks:
+            dynamics.kick(likelihood, prior, phase, metric, power, KICKS[stage] * step)
+        if number == 0 and rate > 0:
+            dynamics.learn(prior, phase, learned, rate)
+    loglik = total(likelihood, phase.x, phase.intercept, 0, phase.intercept.size, sums)
+    after = _energy(prior, phase, power * loglik)
+    error = after - before - log_jacobian
+    acceptance = acceptance_probability(-error) if math.isfinite(after) else 0.0
+    if rng.random() >= acceptance:
+        return Outcome(acceptance, before, not error < DIVERGENCE)
+    copy(phase.x, replica.x)
+    copy(phase.intercept, replica.intercept)
+    copy(phase.variance, replica.variance)
+    replica.loglik[0] = loglik
+    return Outcome(acceptance, after, False)

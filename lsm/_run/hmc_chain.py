@@ -1,0 +1,145 @@
+"""A chain of the default sampler: search, warm-up in stages, then draws with everything frozen."""
+
+from functools import partial
+
+import numpy as np
+
+from lsm._kernels import trace as columns
+from lsm._kernels.hmc.loop import Schedule
+from lsm._kernels.hmc.trajectory import STAGES
+from lsm._kernels.jit import Array
+from lsm._kernels.prior import STEP
+from lsm._kernels.trace import Trace
+from lsm._run import hmc_tuning
+from lsm._run.chain import Chain, Job, Stage, Stats, once
+from lsm._run.hmc_engine import LOG_ROWS, Engine
+from lsm._run.hmc_tuning import JITTER
+from lsm._run.plan import n_units, trajectory_cost
+from lsm._run.search import Search, melting_power, search_effort
+from lsm._run.start import first_state
+
+STEPS, JUMPS, RUNGS = range(3)  # the entries of `HMCChain.choices`
+
+_FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
+_LEAST_EXPLORING = 20  # iterations; with fewer the first length stays
+_SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
+_TEMPERING_SECONDS = 1e-3  # the nominal cost of an iteration up to which tempering is automatic
+_FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
+
+
+class HMCChain(Chain):
+    def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
+        super().__init__(job, seed, trace)
+        plan, cost = job.plan, trajectory_cost(job.network, job.model, 8)
+        self.hottest = min(0.3, 3.5 * melting_power(job))
+        n_rungs = hmc_tuning.ladder_length(
+            self.hottest, n_units(job.network, job.model) * job.model.dim
+        )
+        wanted = job.sampler.tempering
+        affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
+        self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
+
+        warming = plan.warmup * cost
+        effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
+        slots = effort.slots if job.start.kind == "search" else 1
+        self.engine = Engine(job, self.evaluator, self.rng, trace, max(slots, self.n_rungs))
+        self.choices = np.array([_FIRST_STEPS, self.engine.most_jumps, 1])
+        self.arrays = self.engine.arrays | {"choices": self.choices}
+        self.search = Search(self.engine, effort) if job.start.kind == "search" else None
+        if self.search is None:
+            self.stages = [once(self._begin)]
+        else:
+            self.stages = list(self.search.stages)
+            self.arrays |= self.search.arrays
+        self.search_steps = self.n_steps
+
+        exploring = min(plan.warmup // 5, LOG_ROWS) * (plan.warmup >= 5 * _LEAST_EXPLORING)
+        settling = (plan.warmup - 2 * exploring) // 3
+        self.stages += [
+            once(lambda: self.engine.jumps.tally.fill(0)),
+            Stage(settling, partial(self._adapt, 0.01)),
+            once(self._choose_jumps),
+        ]
+        for spread in (4.0, 2.2) if exploring else ():
+            self.stages.append(Stage(exploring, partial(self._explore, spread)))
+            self.stages.append(once(partial(self._choose_steps, exploring)))
+        self.stages += [
+            once(self._build_ladder),
+            Stage(settling, partial(self._adapt, 0.01)),
+            once(partial(self._respace_ladder, settling)),
+            once(self._choose_jumps),
+            Stage(plan.warmup - 2 * exploring - 2 * settling, partial(self._adapt, 0.0)),
+            Stage(plan.draws * plan.thin, self._draw),
+        ]
+
+    def compile(self) -> None:
+        self.engine.compile()
+
+    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+        for rung in range(int(self.choices[RUNGS])):
+            self.engine.place(rung, x, intercept, variance)
+
+    def _begin(self) -> None:
+        self.place(*first_state(self.job.start, self.job.model, self.evaluator, self.rng))
+        self.engine.reset_tuning(1.0)
+
+    def _schedule(self, spread: float = JITTER) -> Schedule:
+        steps, jumps, rungs = self.choices.tolist()
+        fewest, most = max(steps / spread, 1.0), min(steps * spread, _MOST_STEPS)
+        return Schedule(int(rungs), fewest, most, int(jumps), self.job.sampler.target)
+
+    def _adapt(self, least_rate: float, first: int, last: int) -> None:
+        self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
+
+    def _explore(self, spread: float, first: int, last: int) -> None:
+        """Try many lengths, without jumps, which would be credited to the trajectories."""
+        schedule = self._schedule(spread)._replace(jumps=0, least_rate=0.0, log_every=1)
+        self.engine.run(schedule, first, last)
+
+    def _draw(self, first: int, last: int) -> None:
+        self.engine.run(self._schedule()._replace(thin=self.job.plan.thin), first, last)
+
+    def _choose_steps(self, rows: int) -> None:
+        with np.errstate(all="ignore"):
+            learned = self.engine.prior.shape[STEP] > 0
+            self.choices[STEPS] = hmc_tuning.best_steps(self.engine.log[:rows], learned)
+        if self.search is not None:
+            self.search.remeasure_best(self.engine.log[:rows])
+
+    def _choose_jumps(self) -> None:
+        engine = self.engine
+        adaptive = "adaptive-jumps" not in engine.without
+        probability, far_rate = hmc_tuning.jump_scan(engine.jumps.tally, adaptive)
+        engine.jumps.cumulative[:] = np.cumsum(probability)
+        share = min(1.0, max(0.02, np.sqrt(far_rate / _FAR_JUMPS_FOR_ALL)))
+        self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
+
+    def _build_ladder(self) -> None:
+        job, rungs = self.job, self.n_rungs
+        cost = rungs * trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
+        worthwhile = (
+            self.search is not None and self.search.has_rivals and cost < _TEMPERING_SECONDS
+        )
+        if rungs > 1 and (job.sampler.tempering or worthwhile):
+            self.choices[RUNGS] = rungs
+            ladder = self.engine.ladder
+            self.engine.copy_rung(0, slice(rungs))
+            ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
+
+    def _respace_ladder(self, iterations: int) -> None:
+        ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])
+        if rungs > 1 and iterations >= _LEAST_EXPLORING:
+            acceptance = ladder.swaps[: rungs - 1] / (iterations / 2)
+            ladder.power[:rungs] = hmc_tuning.respaced(ladder.power[:rungs], acceptance)
+
+    def stats(self, n_draws: int) -> Stats:
+        kept = self.trace.stats[:n_draws]
+        probability = np.diff(self.engine.jumps.cumulative, prepend=0.0) * self.choices[JUMPS]
+        return {
+            "energy": (("draw",), kept[:, columns.ENERGY]),
+            "diverging": (("draw",), kept[:, columns.DIVERGING] > 0),
+            "step_size": (("draw",), kept[:, columns.STEP_SIZE]),
+            "n_steps": (("draw",), kept[:, columns.N_STEPS].astype(np.int64)),
+            "rungs": ((), np.array(int(self.choices[RUNGS]))),
+            "jump_attempts": (("node", "layer"), probability.reshape(self.job.data.groups, -1).T),
+        }

@@ -1,0 +1,167 @@
+"""The arrays behind the compiled Hamiltonian loop, and the few things that Python does to them."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from lsm._kernels.hmc import loop
+from lsm._kernels.hmc.dynamics import FROZEN, LOG_STEP_VAR, SCALE, Metric, Phase
+from lsm._kernels.hmc.jumps import Jumps
+from lsm._kernels.hmc.loop import Ladder, Schedule, Work
+from lsm._kernels.hmc.trajectory import Replica
+from lsm._kernels.jit import Array, aligned_zeros
+from lsm._kernels.prior import n_terms
+from lsm._kernels.trace import Trace
+from lsm._run.chain import Job, arrays_of
+from lsm._run.evaluator import Evaluator
+
+N_PROBES = 128
+LOG_ROWS = 1500
+
+
+class Engine:
+    """A ladder of replicas with room for `rungs`, which all the stages of a chain share."""
+
+    def __init__(
+        self, job: Job, evaluator: Evaluator, rng: np.random.Generator, trace: Trace, rungs: int
+    ) -> None:
+        self.job, self.evaluator, self.rng, self.trace = job, evaluator, rng, trace
+        self.prior = job.prior
+        self.without = set(getattr(job.sampler, "without", ()))
+        data = job.data
+        shape, slices = data.position_shape, data.totals.shape
+        replicas = Replica(
+            aligned_zeros((rungs, *shape)),
+            np.zeros((rungs, *slices)),
+            np.ones((rungs, 2)),
+            np.zeros((rungs, 1)),
+        )
+        metrics = _unit_metric((rungs,), shape, math.prod(slices))
+        self.ladder = Ladder(replicas, metrics, np.ones(rungs), np.zeros(rungs), np.zeros(rungs))
+        self.ties = site_ties(job)
+        self.jumps = _jumps(self.ties, data.n_nodes, shape[2], slices[0])
+        self.work = Work(
+            _phase(shape, math.prod(slices), whiten="time" not in self.without),
+            _unit_metric((), shape, math.prod(slices)),
+            np.zeros((2, *slices)),
+            _probes(rng, shape, data.n_nodes),
+            float(data.constant),
+        )
+        self.log = np.zeros((LOG_ROWS, loop.PROBES + N_PROBES))
+        self.arrays = (
+            arrays_of("replicas", replicas)
+            | arrays_of("metrics", metrics)
+            | arrays_of("ladder", self.ladder)
+            | {"jumps.cumulative": self.jumps.cumulative, "jumps.tally": self.jumps.tally}
+            | {"probes": self.work.probes, "log": self.log}
+        )
+
+    def compile(self) -> None:
+        self.likelihood = self.evaluator.likelihood()
+        self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
+
+    def run(self, schedule: Schedule, first: int, last: int) -> None:
+        state = self.likelihood, self.prior, self.ladder, self.jumps, self.work
+        loop.advance(*state, schedule, self.rng, first, last, self.trace, self.log)
+
+    def place(self, rung: int, x: Array, intercept: Array, variance: Array) -> None:
+        replicas = self.ladder.replicas
+        replicas.x[rung], replicas.intercept[rung], replicas.variance[rung] = x, intercept, variance
+        loglik = self.evaluator.loglik(replicas.x[rung], replicas.intercept[rung])
+        replicas.loglik[rung] = loglik - self.job.data.constant
+
+    def reset_tuning(self, power: float) -> None:
+        """Give rung 0 a power, and a first guess at its metric from the weights alone."""
+        ladder, data = self.ladder, self.job.data
+        metrics, n_times = ladder.metrics, data.totals.shape[1]
+        strength = self.ties.sum(axis=1).reshape(data.groups, -1) / n_times
+        precision = 1 / (ladder.replicas.variance[0, 0] * n_times)
+        metrics.node[0, :, : data.n_nodes] = 2 * power * strength + precision
+        metrics.intercept[0] = power * data.totals.ravel() + 1 / self.prior.intercept_var
+        first, steps = n_terms.py_func(self.prior, ladder.replicas.x[0])
+        metrics.scalars[0] = 2 * first + 4 * power * data.totals.sum(), 1 + steps / 2
+        if "ridge" in self.without:
+            metrics.scalars[0, SCALE] = FROZEN
+        if self.without & {"funnel", "time"}:
+            metrics.scalars[0, LOG_STEP_VAR] = FROZEN
+        metrics.ridge[0] = 0
+        ladder.power[0], ladder.log_step[0] = power, math.log(0.3)
+
+    @property
+    def most_jumps(self) -> int:
+        """Attempts per iteration that cost about a quarter of a short trajectory."""
+        return 0 if "jumps" in self.without else 1 + self.ties.shape[0] // 3
+
+    def rung_arrays(self) -> list[Array]:
+        """Every array that describes a rung's state and tuning."""
+        return [*self.ladder.replicas, *self.ladder.metrics, self.ladder.log_step]
+
+    def copy_rung(self, source: int, target: int | slice) -> None:
+        for array in self.rung_arrays():
+            array[target] = array[source]
+
+
+def site_ties(job: Job) -> sparse.csr_array:
+    """Weights summed over times and over the layers of each group, as (group * node, node)."""
+    network, data = job.network, job.data
+    source, target, layer, _ = network.edge_index.T
+    offset = layer * data.n_nodes * (data.groups > 1)
+    sites, others = np.append(source + offset, target + offset), np.append(target, source)
+    weights = np.tile(np.abs(network.edge_weight), 2)
+    shape = data.groups * data.n_nodes, data.n_nodes
+    return sparse.coo_array((weights, (sites, others)), shape).tocsr()
+
+
+def _jumps(ties: sparse.csr_array, n_nodes: int, dim: int, n_layers: int) -> Jumps:
+    n_sites = ties.shape[0]
+    return Jumps(
+        ties.indptr.astype(np.int64),
+        ties.indices.astype(np.uint32),
+        ties.data / np.repeat(ties.sum(axis=1), np.diff(ties.indptr)),
+        np.arange(1, n_sites + 1) / n_sites,
+        np.zeros((2, n_sites)),
+        np.zeros((3, dim)),
+        np.zeros((2, n_layers)),
+    )
+
+
+def _unit_metric(lead: tuple[int, ...], shape: tuple[int, ...], n_slices: int) -> Metric:
+    sizes = [(shape[0], shape[3]), (n_slices,), (2,), (n_slices,)]
+    return Metric(*(np.ones(lead + size) for size in sizes))
+
+
+def _phase(shape: tuple[int, int, int, int], n_slices: int, whiten: bool) -> Phase:
+    groups, n_times, _, width = shape
+    angles = np.pi * np.arange(n_times) / n_times
+    basis = np.cos(np.outer(np.arange(n_times) + 0.5, angles))
+    basis /= np.linalg.norm(basis, axis=0)
+    eigenvalues = 4 * np.sin(angles / 2) ** 2
+    x, on_x = aligned_zeros(shape), aligned_zeros(shape)
+    return Phase(
+        basis=basis,
+        inverse_basis=basis.T.copy(),
+        eigenvalues=eigenvalues,
+        whitening=eigenvalues if whiten else np.full(n_times, eigenvalues.mean()),
+        x=x,
+        intercept=np.zeros(n_slices),
+        variance=np.ones(2),
+        u=aligned_zeros(shape) if n_times > 1 else x,
+        z=aligned_zeros(shape),
+        width=aligned_zeros((groups, n_times, width)),
+        momentum=aligned_zeros(shape),
+        intercept_momentum=np.zeros(n_slices),
+        scalar_momentum=np.zeros(2),
+        on_x=on_x,
+        on_u=aligned_zeros(shape) if n_times > 1 else on_x,
+        on_intercept=np.zeros(n_slices),
+        on_scalars=np.zeros(2),
+    )
+
+
+def _probes(rng: np.random.Generator, shape: tuple[int, ...], n_nodes: int) -> Array:
+    """Random pairs of nodes, whose distances stand for the layout while tuning."""
+    group, time = (rng.integers(size, size=N_PROBES) for size in shape[:2])
+    first = np.resize(rng.permutation(n_nodes), N_PROBES)
+    second = (first + rng.integers(1, n_nodes, N_PROBES)) % n_nodes
+    return np.column_stack([group, time, first, second])
