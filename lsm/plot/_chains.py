@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from lsm import results
 from lsm._posterior import Posterior, locate_one, locate_some
@@ -27,6 +27,7 @@ from lsm.plot._style import (
 )
 
 _SIZE = (6.4, 3.0)
+_DATE_FORMATS = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%S.%f"]  # years down to seconds
 
 
 def intercepts(
@@ -228,9 +229,11 @@ def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
     if times.dtype.kind in "iuf":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=times.dtype.kind != "f"))
     elif times.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+        locator: Any = dates.AutoDateLocator(minticks=2, maxticks=6)
+        if len(times) <= 8:
+            locator = FixedLocator(dates.date2num(times.to_numpy()))
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS))
     else:
         ticks = spaced(len(times), 8)
         ax.set_xticks(ticks, times.astype(str)[ticks], rotation=30, ha="right", **LITERAL)

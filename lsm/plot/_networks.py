@@ -164,6 +164,10 @@ def _spring_layout(net: Network) -> np.ndarray:
     graph.add_weighted_edges_from((n, node, 0.3) for node in range(n))
     layout = nx.spring_layout(graph, k=2.5 / np.sqrt(n), iterations=150, seed=0)
     xy = np.array([layout[node] for node in range(n)])
+    # Open up the crowded core: keep each node's direction and its order from the centre.
+    xy -= np.median(xy, axis=0)
+    radius = np.maximum(np.hypot(*xy.T), 1e-12)
+    xy *= (np.sqrt((radius.argsort().argsort() + 0.5) / n) / radius)[:, None]
     return np.broadcast_to(xy[:, None], (n, len(net.times), 2))
 
 

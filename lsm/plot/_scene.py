@@ -93,8 +93,8 @@ class Scene:
             units="xy",
             offsets=self.xy[nodes, time],
             offset_transform=ax.transData,
-            facecolors=rgba[nodes] * (1, 1, 1, 0.07),
-            edgecolors=rgba[nodes] * (1, 1, 1, 0.35),
+            facecolors=rgba[nodes] * (1, 1, 1, min(0.1, 0.6 / len(nodes))),
+            edgecolors=rgba[nodes] * (1, 1, 1, 0.3),
             linewidths=0.5,
             zorder=2,
         )
