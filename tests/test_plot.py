@@ -127,11 +127,12 @@ def test_absent_nodes_are_left_out():
     assert sorted(text.get_text() for text in lsm.plot.positions(fit, time=1).texts) == list("013")
 
 
-def test_animation_goes_from_the_first_time_to_the_last(fit, tmp_path):
+def test_animation_goes_from_the_first_time_to_the_last(fit, tmp_path, caplog):
     film = lsm.plot.animation(fit, steps=2)
     film.save(tmp_path / "paths.gif", writer="pillow", dpi=30)
     with Image.open(tmp_path / "paths.gif") as gif:
         assert gif.n_frames == 3
+    assert not caplog.records  # Matplotlib complains on every frame if limits and aspect fight
     xy = drawn(plt.gcf().axes[0], PathCollection).get_offsets()
     np.testing.assert_allclose(xy, mean_positions(fit)[:, 0, 1])
 

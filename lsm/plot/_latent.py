@@ -209,6 +209,7 @@ def animation(
     if ax is None:  # Lay out once, or the frame would shake.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
+    panel.set_adjustable("box")
     panel.set_autoscale_on(False)
     frames = (n_times - 1) * steps + 1
     return FuncAnimation(figure, show, frames=frames, interval=max(60, 600 // steps))

@@ -94,7 +94,7 @@ class Scene:
             offsets=self.xy[nodes, time],
             offset_transform=ax.transData,
             facecolors=rgba[nodes] * (1, 1, 1, min(0.1, 0.6 / len(nodes))),
-            edgecolors=rgba[nodes] * (1, 1, 1, 0.3),
+            edgecolors=rgba[nodes] * (1, 1, 1, 0.3 if len(self.xy) <= 100 else 0.8),
             linewidths=0.5,
             zorder=2,
         )
