@@ -87,8 +87,8 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
         headline = "The chains disagree." if n_chains > 1 else "The chain's halves disagree."
         headline += " The fit may not have converged."
         advice += (
-            " If that does not help, the posterior has several modes: use the default sampler"
-            " and init, or a larger dim, which gives nodes room to pass one another."
+            " If that does not help, the posterior has several modes: use the default init with"
+            " samplers.HMC(tempering=True), or a larger dim, which gives nodes room to pass."
         )
     if n_chains == 1:
         advice += " One chain cannot reveal other modes: use chains=4."

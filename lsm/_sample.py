@@ -96,7 +96,8 @@ def sample(
         if store is not None:
             plan = replace(plan, draws=max(wanted, store.draws_done()))
         check_memory(network, model, sampler, plan)
-        job = Job(network, model, sampler, plan, start, prepare(network, model))
+        threads = max(1, cores // plan.chains)
+        job = Job(network, model, sampler, plan, start, prepare(network, model), threads)
         if plan.warmup == 0 and getattr(sampler, "adapt", "warmup") == "warmup":
             warnings.warn(
                 "With warmup=0 the sampler is never tuned and may barely move. Allow a warm-up, "
@@ -116,7 +117,7 @@ def _checked_sampler(sampler: Any) -> Any:
         return samplers.HMC()
     if not isinstance(sampler, samplers._Settings):
         raise TypeError(
-            f"sampler must be settings from lsm.samplers, such as lsm.samplers.GS(), not {sampler!r}"
+            f"sampler must come from lsm.samplers, as in lsm.samplers.GS(), not {sampler!r}"
         )
     return sampler
 

@@ -1,7 +1,8 @@
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
 
-from lsm.samplers import AMRSG, ARSG, GS, MRSG, RSG
+from lsm._run.hmc_chain import JUMPS
+from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
 
 MIXED = {"family": ("poisson", "bernoulli")}
 SAMPLERS = {
@@ -15,6 +16,9 @@ SAMPLERS = {
     "AMRSG diminishing": AMRSG(every=20, shift=1, diminishing=True, proposal="haario"),
     "B-MRSG": MRSG(blocks=3),
     "B-AMRSG": AMRSG(blocks="core-periphery", every=20),
+    "HMC": HMC(),
+    "HMC tempered": HMC(tempering=True),
+    "HMC plain": HMC(without=("ridge", "time", "jumps")),
 }
 MODELS = {
     "bernoulli": {},
@@ -36,7 +40,7 @@ def test_every_sampler_keeps_the_joint_distribution(name):
     assert worst(scores) < LIMIT, scores
 
 
-@pytest.mark.parametrize("sampler", [GS()], ids=["GS"])
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_keeps_the_joint_distribution(name, sampler):
     scores = z_scores(Case(sampler, **MODELS[name]))
@@ -44,7 +48,8 @@ def test_every_model_keeps_the_joint_distribution(name, sampler):
 
 
 def drop_intercept_prior(chain):
-    chain.prior = chain.prior._replace(intercept_var=1e6)
+    owner = getattr(chain, "engine", None) or chain
+    owner.prior = owner.prior._replace(intercept_var=1e6)
 
 
 def miscount_nodes(chain):
@@ -55,10 +60,26 @@ def swap_families(chain):
     chain.job.data.family[:] = chain.job.data.family[0]
 
 
-@pytest.mark.parametrize("sampler", [GS()], ids=["GS"])
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
 @pytest.mark.parametrize("sabotage", [drop_intercept_prior, swap_families])
 def test_a_wrong_sampler_fails(sabotage, sampler):
     assert worst(z_scores(Case(sampler, **EVERYTHING), sabotage)) > 2 * LIMIT
+
+
+def test_jumps_alone_keep_the_joint_distribution():
+    def only_jumps(chain):
+        chain.engine.ladder.log_step[:] = -2.5  # trajectories would wash a small error out
+        chain.choices[JUMPS] = 30
+
+    scores = z_scores(Case(HMC(), model=LEARNED, times=3), only_jumps)
+    assert worst(scores) < LIMIT, scores
+
+
+def test_tempering_with_the_wrong_power_fails():
+    def heat(chain):
+        chain.engine.ladder.power[0] = 0.9
+
+    assert worst(z_scores(Case(HMC(tempering=True), **EVERYTHING), heat)) > 2 * LIMIT
 
 
 def test_a_slightly_wrong_variance_step_fails():

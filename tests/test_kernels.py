@@ -1,6 +1,7 @@
 """The compiled sums against their NumPy and SciPy twins."""
 
 import naive
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lsm
-from lsm._kernels.likelihood import compiled
+from lsm._kernels import jit, likelihood
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
 
@@ -140,7 +141,9 @@ def test_the_twins_are_scipys_distributions():
 @pytest.mark.parametrize("name", ["change", "total", "force"])
 def test_inner_loops_are_vector_code_without_calls_to_exp(name):
     network, _, _ = example(MODELS[0], 4)
-    code = compiled(prepare(network, MODELS[0]).form, name).inspect_llvm()
+    function = likelihood._BUILDERS[name](prepare(network, MODELS[0]).form)
+    words = [numba.intp] * function.__code__.co_argcount
+    code = numba.cfunc(numba.float64(*words), **jit._OPTIONS)(function).inspect_llvm()  # uncached
     assert (
         "fmul contract <16 x float>" if name == "force" else "fmul contract <8 x double>"
     ) in code

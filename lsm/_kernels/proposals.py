@@ -27,7 +27,7 @@ RIDGE = 1e-6  # relative; keeps a covariance learned from few points invertible
 class Proposals(NamedTuple):
     kind: int
     target: float
-    count: Array  # (unit,)
+    updates: Array  # (unit,)
     log_scale: Array  # (unit,)
     batch: Array  # (unit,): acceptance summed over the current batch
     mean: Array  # (unit, d)
@@ -49,7 +49,7 @@ def propose(proposals: Proposals, unit: int, point: Array, rng: np.random.Genera
     """Add a step to `point`."""
     dim = point.size
     fixed = proposals.kind == HAARIO and (
-        proposals.count[unit] < 2 * dim or rng.random() < FIXED_SHARE
+        proposals.updates[unit] < 2 * dim or rng.random() < FIXED_SHARE
     )
     for column in range(dim):
         noise = rng.standard_normal()
@@ -63,8 +63,8 @@ def propose(proposals: Proposals, unit: int, point: Array, rng: np.random.Genera
 @inline
 def adapt(proposals: Proposals, unit: int, point: Array, acceptance: float) -> None:
     """Learn from an update that left the unit at `point`."""
-    proposals.count[unit] += 1
-    n, dim = proposals.count[unit], point.size
+    proposals.updates[unit] += 1
+    n, dim = proposals.updates[unit], point.size
     if proposals.kind == ROBERTS_ROSENTHAL:
         proposals.batch[unit] += acceptance
         if int(n) % BATCH == 0:

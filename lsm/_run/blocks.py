@@ -42,7 +42,7 @@ def core_periphery(network: Network) -> Array:
     strength = np.bincount(ends.ravel(), np.repeat(weight, 2), n_nodes)
     rank = np.argsort(np.argsort(-strength, kind="stable"))
     upward = np.bincount(rank[ends].max(axis=1), weight, n_nodes)
-    return (rank > min(np.argmax(upward), n_nodes - 2)).astype(np.int64)
+    return (rank > min(int(np.argmax(upward)), n_nodes - 2)).astype(np.int64)
 
 
 def build_scan(sampler: Any, network: Network, groups: int) -> Scan:

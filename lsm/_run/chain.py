@@ -3,7 +3,8 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
 from lsm._run.plan import Plan
 from lsm._run.start import Start
+from lsm._run.ties import Ties, site_ties
 
 Stats = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -31,19 +33,19 @@ class Job:
     plan: Plan
     start: Start
     data: Data
+    threads: int = 1  # for each chain
+
+    @cached_property
+    def ties(self) -> Ties:
+        return site_ties(self.network, self.data.groups)
 
     @property
     def prior(self) -> Prior:
         first, step = (getattr(self.model, name) for name in VARIANCES)
         if len(self.network.times) == 1:
             step = 1.0  # there are no steps to learn from
-        shape, scale = zip(
-            *(
-                (v.shape, v.scale) if isinstance(v, InverseGamma) else (0.0, 0.0)
-                for v in (first, step)
-            ),
-            strict=True,
-        )
+        pairs = (astuple(v) if isinstance(v, InverseGamma) else (0.0, 0.0) for v in (first, step))
+        shape, scale = zip(*pairs, strict=True)
         return Prior(self.data.n_nodes, self.model.intercept_sd**2, shape, scale)
 
 

@@ -193,9 +193,9 @@ class Checkpoint:
                 raise OSError(f"The checkpoint {self.path} is in use by another run.") from error
             if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READ")):
                 raise OSError(
-                    f"Cannot write the checkpoint {self.path} ({error}). Check that the disk is not "
-                    "full and that you may write there, then repeat the call: it resumes from the "
-                    "last complete save."
+                    f"Cannot write the checkpoint {self.path} ({error}). Check that the disk is "
+                    "not full and that you may write there, then repeat the call: it resumes "
+                    "from the last complete save."
                 ) from error
             raise self._damaged(str(error)) from error
 

@@ -15,7 +15,7 @@ _DIVERGENT_SHARE = 0.01
 
 
 def doubts(job: Job, fit: xr.DataTree) -> Iterator[str]:
-    stats = fit["sample_stats"]
+    stats = fit.children["sample_stats"].dataset
     if not np.isfinite(stats["lp"].values).all():
         yield (
             "Some draws have no finite posterior density, so the start was too extreme. "
@@ -34,8 +34,9 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     data, network = job.data, job.network
     if not data.log_linear.any():
         return
-    position = fit["posterior"]["position"].values[0, -1, :, : data.groups]
-    intercept = fit["posterior"]["intercept"].values[0, -1].copy()
+    posterior = fit.children["posterior"].dataset
+    position = posterior["position"].values[0, -1, :, : data.groups]
+    intercept = posterior["intercept"].values[0, -1].copy()
     sums = np.zeros((2, *intercept.shape))
     Evaluator(data).call(
         "total", data.kernel_positions(position), intercept, 0, intercept.size, sums
@@ -44,10 +45,11 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
         y = network.edge_weight[network.edge_index[:, 2] == layer]
         deviance = 2 * ((xlogy(y, y) - y).sum() - sums[LOGLIK, layer].sum())
         ratio = deviance * len(network.layers) / max(network.n_dyads, 1)
-        if ratio > _DISPERSION_LIMIT:
+        # One draw adds a chi-square of its own, which matters when dyads are few.
+        if ratio > _DISPERSION_LIMIT and deviance > _DISPERSION_LIMIT * (position.size + 10):
             where = f" in layer {network.layers[layer]}" if len(network.layers) > 1 else ""
             yield (
                 f"The counts{where} are far more dispersed than a Poisson model allows (deviance "
-                f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. Count in "
-                "larger units, or keep only tie or no tie."
+                f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. "
+                "Count in larger units, or keep only tie or no tie."
             )

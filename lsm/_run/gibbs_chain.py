@@ -58,7 +58,9 @@ class GibbsChain(Chain):
         self.stages, self.engine = [], None
         if job.start.kind == "search":
             effort = search_effort(job, plan.warmup * sweep_cost(job.network, job.model))
-            self.engine = Engine(job, self.evaluator, self.rng, trace, effort.slots)
+            self.engine = Engine(
+                job, self.evaluator, self.rng, trace, effort.slots, effort.log_rows
+            )
             search = Search(self.engine, effort)
             self.arrays |= self.engine.arrays | search.arrays
             self.stages = [*search.stages, once(self._adopt_start)]

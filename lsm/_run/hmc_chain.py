@@ -12,7 +12,7 @@ from lsm._kernels.prior import STEP
 from lsm._kernels.trace import Trace
 from lsm._run import hmc_tuning
 from lsm._run.chain import Chain, Job, Stage, Stats, once
-from lsm._run.hmc_engine import LOG_ROWS, Engine
+from lsm._run.hmc_engine import Engine
 from lsm._run.hmc_tuning import JITTER
 from lsm._run.plan import n_units, trajectory_cost
 from lsm._run.search import Search, melting_power, search_effort
@@ -21,7 +21,7 @@ from lsm._run.start import first_state
 STEPS, JUMPS, RUNGS = range(3)  # the entries of `HMCChain.choices`
 
 _FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
-_LEAST_EXPLORING = 20  # iterations; with fewer the first length stays
+_LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
 _SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
 _TEMPERING_SECONDS = 1e-3  # the nominal cost of an iteration up to which tempering is automatic
 _FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
@@ -41,8 +41,10 @@ class HMCChain(Chain):
 
         warming = plan.warmup * cost
         effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
-        slots = effort.slots if job.start.kind == "search" else 1
-        self.engine = Engine(job, self.evaluator, self.rng, trace, max(slots, self.n_rungs))
+        exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (plan.warmup >= 5 * _LEAST_EXPLORING)
+        slots, rows = (effort.slots, effort.log_rows) if job.start.kind == "search" else (1, 1)
+        room = max(slots, self.n_rungs), max(rows, exploring)
+        self.engine = Engine(job, self.evaluator, self.rng, trace, *room)
         self.choices = np.array([_FIRST_STEPS, self.engine.most_jumps, 1])
         self.arrays = self.engine.arrays | {"choices": self.choices}
         self.search = Search(self.engine, effort) if job.start.kind == "search" else None
@@ -53,7 +55,6 @@ class HMCChain(Chain):
             self.arrays |= self.search.arrays
         self.search_steps = self.n_steps
 
-        exploring = min(plan.warmup // 5, LOG_ROWS) * (plan.warmup >= 5 * _LEAST_EXPLORING)
         settling = (plan.warmup - 2 * exploring) // 3
         self.stages += [
             once(lambda: self.engine.jumps.tally.fill(0)),

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from lsm._kernels.hmc import loop
 from lsm._kernels.hmc.dynamics import FROZEN, LOG_STEP_VAR, SCALE, Metric, Phase
@@ -15,19 +14,27 @@ from lsm._kernels.prior import n_terms
 from lsm._kernels.trace import Trace
 from lsm._run.chain import Job, arrays_of
 from lsm._run.evaluator import Evaluator
+from lsm._run.team import Team, is_large
+from lsm._run.ties import Ties
 
-N_PROBES = 128
-LOG_ROWS = 1500
+_MOST_PROBES = 128
 
 
 class Engine:
     """A ladder of replicas with room for `rungs`, which all the stages of a chain share."""
 
     def __init__(
-        self, job: Job, evaluator: Evaluator, rng: np.random.Generator, trace: Trace, rungs: int
+        self,
+        job: Job,
+        evaluator: Evaluator,
+        rng: np.random.Generator,
+        trace: Trace,
+        rungs: int,
+        log_rows: int,
     ) -> None:
         self.job, self.evaluator, self.rng, self.trace = job, evaluator, rng, trace
         self.prior = job.prior
+        self.team = Team(evaluator, job.threads) if is_large(job.data) else None
         self.without = set(getattr(job.sampler, "without", ()))
         data = job.data
         shape, slices = data.position_shape, data.totals.shape
@@ -39,8 +46,7 @@ class Engine:
         )
         metrics = _unit_metric((rungs,), shape, math.prod(slices))
         self.ladder = Ladder(replicas, metrics, np.ones(rungs), np.zeros(rungs), np.zeros(rungs))
-        self.ties = site_ties(job)
-        self.jumps = _jumps(self.ties, data.n_nodes, shape[2], slices[0])
+        self.jumps = _jumps(job.ties, shape[1:3], slices[0])
         self.work = Work(
             _phase(shape, math.prod(slices), whiten="time" not in self.without),
             _unit_metric((), shape, math.prod(slices)),
@@ -48,7 +54,7 @@ class Engine:
             _probes(rng, shape, data.n_nodes),
             float(data.constant),
         )
-        self.log = np.zeros((LOG_ROWS, loop.PROBES + N_PROBES))
+        self.log = np.zeros((log_rows, loop.PROBES + len(self.work.probes)))
         self.arrays = (
             arrays_of("replicas", replicas)
             | arrays_of("metrics", metrics)
@@ -58,12 +64,14 @@ class Engine:
         )
 
     def compile(self) -> None:
-        self.likelihood = self.evaluator.likelihood()
+        self.likelihood = (self.team or self.evaluator).likelihood()
         self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
 
     def run(self, schedule: Schedule, first: int, last: int) -> None:
         state = self.likelihood, self.prior, self.ladder, self.jumps, self.work
         loop.advance(*state, schedule, self.rng, first, last, self.trace, self.log)
+        if self.team is not None and self.team.error is not None:
+            raise self.team.error
 
     def place(self, rung: int, x: Array, intercept: Array, variance: Array) -> None:
         replicas = self.ladder.replicas
@@ -75,7 +83,7 @@ class Engine:
         """Give rung 0 a power, and a first guess at its metric from the weights alone."""
         ladder, data = self.ladder, self.job.data
         metrics, n_times = ladder.metrics, data.totals.shape[1]
-        strength = self.ties.sum(axis=1).reshape(data.groups, -1) / n_times
+        strength = self.job.ties.strength.reshape(data.groups, -1) / n_times
         precision = 1 / (ladder.replicas.variance[0, 0] * n_times)
         metrics.node[0, :, : data.n_nodes] = 2 * power * strength + precision
         metrics.intercept[0] = power * data.totals.ravel() + 1 / self.prior.intercept_var
@@ -91,7 +99,7 @@ class Engine:
     @property
     def most_jumps(self) -> int:
         """Attempts per iteration that cost about a quarter of a short trajectory."""
-        return 0 if "jumps" in self.without else 1 + self.ties.shape[0] // 3
+        return 0 if "jumps" in self.without else 1 + len(self.job.ties.strength) // 3
 
     def rung_arrays(self) -> list[Array]:
         """Every array that describes a rung's state and tuning."""
@@ -102,26 +110,17 @@ class Engine:
             array[target] = array[source]
 
 
-def site_ties(job: Job) -> sparse.csr_array:
-    """Weights summed over times and over the layers of each group, as (group * node, node)."""
-    network, data = job.network, job.data
-    source, target, layer, _ = network.edge_index.T
-    offset = layer * data.n_nodes * (data.groups > 1)
-    sites, others = np.append(source + offset, target + offset), np.append(target, source)
-    weights = np.tile(np.abs(network.edge_weight), 2)
-    shape = data.groups * data.n_nodes, data.n_nodes
-    return sparse.coo_array((weights, (sites, others)), shape).tocsr()
-
-
-def _jumps(ties: sparse.csr_array, n_nodes: int, dim: int, n_layers: int) -> Jumps:
-    n_sites = ties.shape[0]
+def _jumps(ties: Ties, path_shape: tuple[int, int], n_layers: int) -> Jumps:
+    n_sites = len(ties.strength)
     return Jumps(
-        ties.indptr.astype(np.int64),
-        ties.indices.astype(np.uint32),
-        ties.data / np.repeat(ties.sum(axis=1), np.diff(ties.indptr)),
+        ties.matrix.indptr,
+        ties.matrix.indices,
+        ties.shares,
         np.arange(1, n_sites + 1) / n_sites,
         np.zeros((2, n_sites)),
-        np.zeros((3, dim)),
+        np.zeros(path_shape),
+        np.zeros(path_shape[1]),
+        np.zeros(path_shape[1]),
         np.zeros((2, n_layers)),
     )
 
@@ -161,7 +160,8 @@ def _phase(shape: tuple[int, int, int, int], n_slices: int, whiten: bool) -> Pha
 
 def _probes(rng: np.random.Generator, shape: tuple[int, ...], n_nodes: int) -> Array:
     """Random pairs of nodes, whose distances stand for the layout while tuning."""
-    group, time = (rng.integers(size, size=N_PROBES) for size in shape[:2])
-    first = np.resize(rng.permutation(n_nodes), N_PROBES)
-    second = (first + rng.integers(1, n_nodes, N_PROBES)) % n_nodes
+    count = min(_MOST_PROBES, n_nodes * (n_nodes - 1) // 2 * shape[0] * shape[1])
+    group, time = (rng.integers(size, size=count) for size in shape[:2])
+    first = np.resize(rng.permutation(n_nodes), count)
+    second = (first + rng.integers(1, n_nodes, count)) % n_nodes
     return np.column_stack([group, time, first, second])

@@ -16,7 +16,7 @@ from lsm._kernels.hmc.loop import FIRST_RATE, Schedule
 from lsm._kernels.jit import Array
 from lsm._parameters import draw_position
 from lsm._run.chain import Job, Stage, once
-from lsm._run.hmc_engine import N_PROBES, Engine
+from lsm._run.hmc_engine import Engine
 from lsm._run.plan import trajectory_cost
 from lsm._run.scaling import pivot_scaling
 from lsm._run.start import likeliest_intercept, typical_variances
@@ -41,6 +41,10 @@ class Effort:
         """The rungs needed: one to work in, and one to keep each attempt."""
         return 1 + len(self.attempts)
 
+    @property
+    def log_rows(self) -> int:
+        return max(self.watching, self.final_watching)
+
 
 def search_effort(job: Job, seconds: float) -> Effort:
     """The attempts that fit in so many nominal seconds."""
@@ -57,7 +61,7 @@ def search_effort(job: Job, seconds: float) -> Effort:
 
 def melting_power(job: Job) -> float:
     """A power of the likelihood at which a typical node's ties no longer hold it in place."""
-    return 1 / max(2 * job.data.totals.sum() / (job.data.groups * job.data.n_nodes), 2.0)
+    return 1 / max(job.ties.strength.mean(), 2.0)
 
 
 class Search:
@@ -67,7 +71,9 @@ class Search:
         self.engine = engine
         count = len(effort.attempts)
         self.score = np.full(count, -np.inf)  # -inf until the attempt is made
-        self.moments = np.zeros((count, 2, N_PROBES))  # mean and variance of each probe
+        self.moments = np.zeros(
+            (count, 2, len(engine.work.probes))
+        )  # mean and variance of each probe
         self.current = np.array([-1])  # the attempt in rung 0; -1 skips stages
         self.arrays = {
             f"search.{name}": getattr(self, name) for name in ("score", "moments", "current")
@@ -97,7 +103,8 @@ class Search:
 
     def _tame(self) -> float:
         """A factor on the power that brings heavy counts down to the scale of ties."""
-        return 1 / max(1.0, self.engine.ties.sum() / max(self.engine.ties.nnz, 1))
+        weight = self.engine.job.network.edge_weight
+        return 1 / max(1.0, weight.sum() / max(len(weight), 1))
 
     def _measuring(self, schedule: Schedule, length: int) -> list[Stage]:
         return [Stage(length, partial(self._run, schedule)), once(partial(self._judge, length))]
@@ -134,7 +141,7 @@ class Search:
         variance, (groups, n_times, dim, _) = typical_variances(job.model), job.data.position_shape
         n = job.data.n_nodes
         if scaled:
-            ties = (engine.ties[group * n : (group + 1) * n] for group in range(groups))
+            ties = (job.ties.matrix[group * n : (group + 1) * n] for group in range(groups))
             layouts = np.stack([pivot_scaling(each, dim, engine.rng) for each in ties], axis=1)
             position = np.repeat(layouts[:, :, None], n_times, axis=2)
         else:
@@ -163,7 +170,8 @@ class Search:
 
     def _choose_finalists(self) -> None:
         """The best attempt at each of the best layouts: short measurements cannot rank them."""
-        left, chosen = self.score.copy(), []
+        left = self.score.copy()
+        chosen: list[int] = []
         doubt = _RIVAL_GAP + math.sqrt(self.engine.ladder.replicas.x[0].size)
         while len(chosen) < _FINALISTS and left.max() > self.score.max() - doubt:
             chosen.append(attempt := int(np.argmax(left)))

@@ -6,7 +6,6 @@ at once and finds all chains about equally far along.
 
 import contextlib
 import os
-import sys
 import threading
 import time
 import warnings
@@ -100,7 +99,6 @@ def _progress_bar(chains: Sequence[Chain]) -> Any:
         initial=sum(chain.step for chain in chains),
         desc="Warming up",
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-        file=sys.stdout if "ipykernel" in sys.modules else sys.stderr,
     )
 
 

@@ -2,7 +2,8 @@
 
 A node is drawn to the weighted centre of its neighbours and pushed away by everyone else, so its
 modes lie around that centre. A jump mirrors the node in a random plane through the centre and
-stretches its distance a little. The node's whole path in time moves with it.
+stretches its distance a little. The node's whole path in time moves with it. A pivot mirrors
+only the path before or after some time, in a plane through the node's position at that time.
 
 A random scan picks the nodes; warm-up learns which of them gain from jumping.
 """
@@ -20,6 +21,7 @@ from lsm._kernels.prior import FIRST, STEP, Prior
 from lsm._kernels.scans import first_above
 
 STRETCH = 0.15  # sd of the logarithm of the stretch
+PIVOT_SHARE = 0.7
 FAR = 16.0  # squared length, in the node's own standard deviations, of a jump that counts
 
 
@@ -31,29 +33,57 @@ class Jumps(NamedTuple):
     shares: Array  # their weights, which sum to one for each site
     cumulative: Array  # (site,): selection probabilities, summed
     tally: Array  # (2, site): attempts, and the far jumps among them
-    scratch: Array  # (3, coordinate)
+    path: Array  # (time, coordinate); this and the rest are scratch
+    normal: Array
+    offset: Array
     changes: Array  # (2, layer)
 
 
 @inline
-def _propose_shift(
-    jumps: Jumps, frame: Array, site: int, node: int, rng: np.random.Generator
-) -> float:
-    """Leave the shift in `scratch[0]` and return the log Jacobian."""
-    shift, normal = jumps.scratch[0], jumps.scratch[1]
-    along = length = 0.0
-    for k in range(shift.size):
-        centre = 0.0
-        for place in range(jumps.starts[site], jumps.starts[site + 1]):
-            centre += jumps.shares[place] * frame[k, jumps.neighbours[place]]
-        shift[k], normal[k] = frame[k, node] - centre, rng.standard_normal()
-        along += shift[k] * normal[k]
+def _draw_direction(normal: Array, rng: np.random.Generator) -> None:
+    length = 0.0
+    for k in range(normal.size):
+        normal[k] = rng.standard_normal()
         length += normal[k] ** 2
+    for k in range(normal.size):
+        normal[k] /= math.sqrt(length)
+
+
+@inline
+def _propose_shift(
+    jumps: Jumps, paths: Array, site: int, node: int, rng: np.random.Generator
+) -> float:
+    """Fill `jumps.path` with the shifted path, and return the log Jacobian."""
+    frame, normal, offset = paths[int(rng.random() * len(paths))], jumps.normal, jumps.offset
+    along = 0.0
+    for k in range(normal.size):
+        offset[k] = frame[k, node]
+        for place in range(jumps.starts[site], jumps.starts[site + 1]):
+            offset[k] -= jumps.shares[place] * frame[k, jumps.neighbours[place]]
+        along += offset[k] * normal[k]
     log_stretch = STRETCH * rng.standard_normal()
     stretch = math.exp(log_stretch)
-    for k in range(shift.size):
-        shift[k] = stretch * (shift[k] - 2 * along / length * normal[k]) - shift[k]
-    return shift.size * log_stretch
+    for k in range(normal.size):
+        shift = stretch * (offset[k] - 2 * along * normal[k]) - offset[k]
+        for time in range(len(paths)):
+            jumps.path[time, k] = paths[time, k, node] + shift
+    return normal.size * log_stretch
+
+
+@inline
+def _propose_pivot(
+    jumps: Jumps, paths: Array, node: int, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Fill `jumps.path` with the mirrored path, and return the times that are to take it."""
+    cut, early = 1 + int(rng.random() * (len(paths) - 1)), rng.random() < 0.5
+    pivot = cut if early else cut - 1
+    for time in range(len(paths)):
+        along = 0.0
+        for k in range(jumps.normal.size):
+            along += (paths[time, k, node] - paths[pivot, k, node]) * jumps.normal[k]
+        for k in range(jumps.normal.size):
+            jumps.path[time, k] = paths[time, k, node] - 2 * along * jumps.normal[k]
+    return (0, cut) if early else (cut, len(paths))
 
 
 @internal
@@ -68,31 +98,39 @@ def jump(
     counting: bool,
     rng: np.random.Generator,
 ) -> None:
-    x, shift, point = replica.x, jumps.scratch[0], jumps.scratch[2]
-    n_times = x.shape[1]
+    x, path = replica.x, jumps.path
+    n_times, dim = path.shape
     for _ in range(attempts):
         site = first_above(jumps.cumulative, rng.random())
         group, node = divmod(site, prior.n_nodes)
-        anchor = int(rng.random() * n_times)
-        log_ratio = _propose_shift(jumps, x[group, anchor], site, node, rng)
+        _draw_direction(jumps.normal, rng)
+        if n_times > 1 and rng.random() < PIVOT_SHARE:
+            log_ratio, (first, last) = 0.0, _propose_pivot(jumps, x[group], node, rng)
+        else:
+            log_ratio, (first, last) = (
+                _propose_shift(jumps, x[group], site, node, rng),
+                (0, n_times),
+            )
+        # Neither move changes the length of a step, so only the first position's prior enters.
+        for k in range(dim if first == 0 else 0):
+            log_ratio += (x[group, 0, k, node] ** 2 - path[0, k] ** 2) / (
+                2 * replica.variance[FIRST]
+            )
         gain = size = 0.0
-        for k in range(shift.size):
-            size += shift[k] ** 2
-            log_ratio -= shift[k] * (x[group, 0, k, node] + shift[k] / 2) / replica.variance[FIRST]
-        for time in range(n_times):
-            for k in range(shift.size):
-                point[k] = x[group, time, k, node] + shift[k]
+        for time in range(first, last):
             unit = group, time, node
-            gain += change(likelihood, x, replica.intercept, unit, point, jumps.changes)
+            gain += change(likelihood, x, replica.intercept, unit, path[time], jumps.changes)
+            for k in range(dim):
+                size += (path[time, k] - x[group, time, k, node]) ** 2
         acceptance = acceptance_probability(log_ratio + power * gain)
         if rng.random() < acceptance:
             replica.loglik[0] += gain
-            for time in range(n_times):
-                for k in range(shift.size):
-                    x[group, time, k, node] += shift[k]
+            for time in range(first, last):
+                for k in range(dim):
+                    x[group, time, k, node] = path[time, k]
         if counting:
             jumps.tally[0, site] += 1
-            jumps.tally[1, site] += acceptance * (size * n_times * stiffness[group, node] > FAR)
+            jumps.tally[1, site] += acceptance * (size * stiffness[group, node] > FAR)
 
 
 @internal

@@ -1,0 +1,91 @@
+"""Threads inside one chain, for large networks.
+
+The pairs are cut into a fixed set of blocks whose sums are added in a fixed order, so the result is
+the same on any number of threads.
+"""
+
+import ctypes
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lsm._kernels.jit import Array
+from lsm._kernels.likelihood import Likelihood
+from lsm._kernels.pairs import LOGLIK, STACK
+from lsm._run.data import Data
+from lsm._run.evaluator import Evaluator
+
+LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what they save
+_BLOCKS = 8
+
+
+def is_large(data: Data) -> bool:
+    return data.weights.size // 2 >= LEAST_DYADS
+
+
+class Team:
+    """Stands in for the compiled `total` and `force`, which it calls block by block."""
+
+    def __init__(self, evaluator: Evaluator, threads: int) -> None:
+        self.evaluator, data = evaluator, evaluator.data
+        # Rows shorten toward the foot of the triangle, so later blocks take more of them.
+        shares = 1 - np.sqrt(np.linspace(1, 0, _BLOCKS + 1)[:-1])
+        starts = (shares * data.n_nodes).astype(int) // STACK * STACK
+        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), data.n_nodes])]
+        self.threads = min(threads, _BLOCKS)
+        self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
+        self.error: BaseException | None = None
+        self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
+        self._on_x = np.zeros((_BLOCKS, *data.position_shape))
+        self._on_intercept = np.zeros((_BLOCKS, data.totals.size))
+        self._callbacks = {"total": self._exposed(self._total), "force": self._exposed(self._force)}
+
+    def likelihood(self) -> Likelihood:
+        addresses = {
+            name: ctypes.cast(callback, ctypes.c_void_p).value or 0
+            for name, callback in self._callbacks.items()
+        }
+        return self.evaluator.likelihood()._replace(**addresses)
+
+    def _exposed(self, method: Callable[..., float]) -> Any:
+        def guarded(table: int, *arguments: int) -> float:
+            try:
+                return method(*arguments)
+            except BaseException as error:  # it cannot pass through compiled code
+                self.error = error
+                return np.nan
+
+        n_arguments = method.__code__.co_argcount  # the table takes the place of self
+        return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * n_arguments)(guarded)
+
+    def _each_block(self, task: Callable[[int], Any]) -> None:
+        def share(thread: int) -> None:
+            for block in range(thread, _BLOCKS, self.threads):
+                task(block)
+
+        others = [self.pool.submit(share, thread) for thread in range(1, self.threads)]
+        share(0)
+        for other in others:
+            other.result()
+
+    def _total(self, x: int, intercept: int, first: int, last: int, out: int) -> float:
+        sums = self._sums
+        self._each_block(lambda b: self.blocks[b].call("total", x, intercept, first, last, sums[b]))
+        result = _at(out, sums[0])[:, first:last]
+        return float(sums[..., first:last].sum(axis=0, out=result)[LOGLIK].sum())
+
+    def _force(self, x: int, intercept: int, to_x: int, to_intercept: int) -> float:
+        on_x, on_intercept = self._on_x, self._on_intercept
+        self._each_block(
+            lambda b: self.blocks[b].call("force", x, intercept, on_x[b], on_intercept[b])
+        )
+        on_x.sum(axis=0, out=_at(to_x, on_x[0]))
+        on_intercept.sum(axis=0, out=_at(to_intercept, on_intercept[0]))
+        return 0.0
+
+
+def _at(address: int, like: Array) -> Array:
+    return np.frombuffer((ctypes.c_double * like.size).from_address(address)).reshape(like.shape)
