@@ -29,7 +29,7 @@ def boxes(table: pd.DataFrame, panels: Mapping[str, str], columns: int) -> Figur
             values = table.loc[table["algorithm"] == name, column]
             _box(ax, values, place, name, width=0.62, orientation="horizontal")
             # A tight box is too thin to show its colour.
-            ax.plot(values.median(), place, **_marker(name), zorder=3)
+            ax.plot(values.median(), place, **_marker(name) | {"mec": "white"}, ms=5, zorder=3)
         ax.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
         ax.set_yticks(range(len(names)), names)
         ax.xaxis.set_major_locator(MaxNLocator(4))
@@ -103,20 +103,23 @@ def tuning(table: pd.DataFrame, dials: Mapping[str, tuple[str, Mapping[float, st
         len(layouts), len(dials), figsize=(PAGE_WIDTH, 4.8), sharey=True, squeeze=False
     )
     styles = {"position_rate": ("positions", "-"), "intercept_rate": ("intercept", ":")}
+    highest = 1.0
     for row, (layout, runs) in zip(axes, layouts, strict=True):
         for ax, (label, (algorithm, names)) in zip(row, dials.items(), strict=True):
             for column, (_, dashes) in styles.items():
                 found = [ratio(runs, column, name, "GS") for name in names.values()]
                 value, low, high = pd.DataFrame(found, index=list(names)).T.iloc
                 _line(ax, value, low, high, algorithm, dashes)
+                highest = max(highest, value.max())
             ax.axhline(1, color=COLOURS["GS"], lw=0.8)
-            ax.set(xlabel=label, title=f"{algorithm.split()[0]}, {layout} layout", ylim=(0, 2))
+            ax.set(xlabel=label, title=f"{algorithm.split()[0]}, {layout} layout")
             if min(names) > 0 and max(names) >= 50 * min(names):
                 ax.set_xscale("log")
                 ax.xaxis.set_minor_locator(NullLocator())
             ax.set_xticks(list(names), [f"{value:g}" for value in names])
             ax.grid()
         row[0].set_ylabel("ESS per second / that of GS")
+    axes[0, 0].set_ylim(0, 1.35 * highest)  # the intervals of a few runs can be far wider
     handles = [Line2D([], [], color=INK, ls=ls, label=label) for label, ls in styles.values()]
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
     return figure

@@ -20,7 +20,8 @@ class Estimate(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        return f"{self.value:#.3g} [{self.low:#.3g}, {self.high:#.3g}]"
+        value, low, high = (f"{x:.{3 if abs(self.value) < 10 else 1}f}" for x in self)
+        return f"{value} [{low}, {high}]"
 
     def complement(self) -> Estimate:
         """One minus the estimate: a ratio of times becomes the share saved."""

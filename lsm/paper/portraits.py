@@ -106,7 +106,7 @@ def one_run(points: pd.DataFrame) -> Figure:
     for name, look in looks.items():
         axes["a"].plot(*panel("positions")[name], ls="", label=name, **look)
     axes["a"].set(aspect="equal", xlabel="$x_1$", ylabel="$x_2$", title="(a) Positions")
-    axes["a"].legend(loc="center", markerscale=2)
+    axes["a"].legend(loc="center", markerscale=2, frameon=True)
     for colour, (name, trace) in zip(LINES, panel("intercept").items(), strict=False):
         axes["b"].plot(*trace, color=colour, label=f"{name.capitalize()} layer")
         axes["b"].axhline(panel("true intercept")[name][1, 0], c=TRUTH, ls="--", lw=0.7)

@@ -83,7 +83,7 @@ def describe(efforts: Mapping[str, Effort]) -> str:
     for name, effort in efforts.items():
         groups.setdefault((effort.runs, effort.iterations), []).append(name)
     return "; ".join(
-        f"{', '.join(names)}: {runs} runs of {iterations:,}"
+        f"{', '.join(names)}: {runs} run{'s' * (runs > 1)} of {iterations:,}"
         for (runs, iterations), names in groups.items()
     )
 
