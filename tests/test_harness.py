@@ -1,6 +1,11 @@
+import ctypes
+from dataclasses import replace
+
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
 
+from lsm._kernels.likelihood import compiled
+from lsm._run.evaluator import Evaluator
 from lsm._run.hmc_chain import JUMPS
 from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
 
@@ -64,6 +69,20 @@ def swap_families(chain):
 @pytest.mark.parametrize("sabotage", [drop_intercept_prior, swap_families])
 def test_a_wrong_sampler_fails(sabotage, sampler):
     assert worst(z_scores(Case(sampler, **EVERYTHING), sabotage)) > 2 * LIMIT
+
+
+def test_a_poor_screening_stage_costs_no_correctness():
+    def screen_on_other_weights(chain):
+        data = chain.job.data
+        chain.decoy = Evaluator(replace(data, weights=0 * data.weights))
+        rough = compiled(data.form, "rough_change").ctypes
+        table = chain.decoy.likelihood().table
+        chain.callback = type(rough)(lambda _, *arguments: rough(table, *arguments))
+        address = ctypes.cast(chain.callback, ctypes.c_void_p).value
+        chain.likelihood = chain.likelihood._replace(rough_change=address)
+
+    scores = z_scores(Case(GS(), model={"family": "poisson"}), screen_on_other_weights)
+    assert worst(scores) < LIMIT, scores
 
 
 def test_jumps_alone_keep_the_joint_distribution():

@@ -88,6 +88,20 @@ def test_change_of_one_node_equals_its_twin(model, **case):
 
 @quick
 @given(**examples)
+def test_rough_change_is_near_its_twin_and_reverses_exactly(model, **case):
+    network, position, intercept = example(model, **case)
+    data, out = prepare(network, model), np.zeros((2, 2))
+    x, point, call = data.kernel_positions(position), np.full(model.dim, 0.25), Evaluator(data).call
+    exact = call("change", x, intercept, 0, 0, 1, point, out)  # itself tested against the twin
+    x, point = x.astype(np.float32), point.astype(np.float32)
+    there = call("rough_change", x, intercept, 0, 0, 1, point, out)
+    x[0, 0, :, 1], point = point, x[0, 0, :, 1].copy()
+    assert there == pytest.approx(exact, rel=1e-4, abs=0.01)
+    assert call("rough_change", x, intercept, 0, 0, 1, point, out) == pytest.approx(-there, **EXACT)
+
+
+@quick
+@given(**examples)
 def test_force_equals_its_twin_in_single_precision(model, **case):
     network, position, intercept = example(model, **case)
     data = prepare(network, model)

@@ -1,6 +1,10 @@
 """The one Metropolis-within-Gibbs loop behind all of the paper's samplers.
 
 An iteration updates every intercept, then the units that the scan chooses, then the variances.
+
+Most proposals are rejected, so a position is first screened in single precision. A second, exact
+stage corrects for that ratio (Christen and Fox's delayed acceptance), which keeps the posterior
+exact and nearly always accepts.
 """
 
 import math
@@ -11,7 +15,7 @@ import numpy as np
 from lsm._kernels import prior as priors
 from lsm._kernels import proposals, scans, trace
 from lsm._kernels.jit import Array, inline, kernel
-from lsm._kernels.likelihood import Likelihood, change, total
+from lsm._kernels.likelihood import Likelihood, change, rough_change, total
 from lsm._kernels.pairs import LOGLIK, RATE
 
 # The sums are kept current by adding changes; recomputing them now and then sheds rounding error.
@@ -37,6 +41,8 @@ class Setup(NamedTuple):
     adapt_proposals_until: int
     adapt_scan_until: int
     point: Array  # this and the rest are scratch
+    rough_x: Array  # State.x in single precision
+    rough_point: Array
     level: Array
     changes: Array  # (2, layer)
     trial: Array  # like State.sums
@@ -117,12 +123,20 @@ def _update_unit(
         point[k] = x[group, time, k, node]
     proposals.propose(moves, index, point, rng)
     threshold = rng.random()
-    log_ratio = priors.unit_change(x, state.variance, unit, point)
-    log_ratio += change(likelihood, x, state.intercept, unit, point, changes)
-    acceptance = acceptance_probability(log_ratio)
+    prior_gain = priors.unit_change(x, state.variance, unit, point)
+    for k in range(point.size):
+        setup.rough_point[k] = point[k]
+    rough = rough_change(
+        likelihood, setup.rough_x, state.intercept, unit, setup.rough_point, changes
+    )
+    screen = prior_gain + rough if math.isfinite(rough) else 0.0
+    acceptance = acceptance_probability(screen)
+    if threshold < acceptance:
+        exact = prior_gain + change(likelihood, x, state.intercept, unit, point, changes)
+        acceptance *= acceptance_probability(exact - screen)
     if threshold < acceptance:
         for k in range(point.size):
-            x[group, time, k, node] = point[k]
+            x[group, time, k, node] = setup.rough_x[group, time, k, node] = point[k]
         for layer in range(group, group + 1 if x.shape[0] > 1 else sums.shape[1]):
             loglik = sums[LOGLIK, layer, time] + changes[LOGLIK, layer]
             _set_sums(
@@ -155,6 +169,8 @@ def advance(
     selection: Array,
 ) -> None:
     """Run iterations `first` to `last`, filling `kept` and `selection` (adaptation, block)."""
+    for place in range(state.x.size):
+        setup.rough_x.flat[place] = state.x.flat[place]
     for iteration in range(first, last):
         if iteration % REFRESH == 0:
             total(likelihood, state.x, state.intercept, 0, state.intercept.size, state.sums)

@@ -50,7 +50,7 @@ def c_function(function: Callable[..., Any], signature: Any, variant: str) -> An
 def _cached(compiler: Any, function: Callable[..., Any], variant: str, **options: Any) -> Any:
     # Numba names cache files after the function and watches only that function's own file.
     stamp = hashlib.sha256((_source_digest() + variant).encode()).hexdigest()[:12]
-    function.__qualname__ = f"{function.__name__}_{stamp}"
+    function.__qualname__ = f"{function.__name__.strip('<>')}_{stamp}"
     try:
         return compiler(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError as error:

@@ -1,4 +1,4 @@
-"""The likelihood as the samplers see it: three C functions and a table of their data.
+"""The likelihood as the samplers see it: four C functions and a table of their data.
 
 Calling by address lets each sampler be compiled once for all models, while a new model compiles
 only its own sums over pairs. It also lets Python stand in for a sum, to spread it over threads.
@@ -48,6 +48,7 @@ class Likelihood(NamedTuple):
 
     table: int
     change: int
+    rough_change: int
     total: int
     force: int
 
@@ -105,6 +106,21 @@ def change(
 
 
 @inline
+def rough_change(
+    likelihood: Likelihood,
+    x: Array,
+    intercept: Array,
+    unit: tuple[int, int, int],
+    point: Array,
+    out: Array,
+) -> float:
+    """`change` for single-precision `x` and `point`; NaN if the weights need more than that."""
+    group, time, node = unit
+    arguments = likelihood.table, x, intercept, group, time, node, point, out
+    return _call(likelihood.rough_change, arguments)
+
+
+@inline
 def total(
     likelihood: Likelihood, x: Array, intercept: Array, first: int, last: int, out: Array
 ) -> float:
@@ -142,16 +158,22 @@ def _open(
     )
 
 
-def _change(form: Form) -> Callable[..., float]:
+def _change(form: Form, real: type = np.float64) -> Callable[..., float]:
     def change(
         address: int, at_x: int, at_level: int, group: int, time: int, node: int, to: int, out: int
     ) -> float:
-        table, dyads, x, intercept = _open(form, address, at_x, at_level)
-        point = _view(to, (form.dim, 1), np.float64)
+        table, dyads, exact, intercept = _open(form, address, at_x, at_level)
+        x, point = _view(at_x, exact.shape, real), _view(to, (form.dim, 1), real)
         changes = _view(out, (2, table.layers), np.float64)
         return pairs.change(form, dyads, x, intercept, (group, time, node), point, changes)
 
     return change
+
+
+def _rough_change(form: Form) -> Callable[..., float]:
+    if form.real == np.float32:
+        return _change(form, np.float32)
+    return lambda address, x, level, group, time, node, to, out: np.nan
 
 
 def _total(form: Form) -> Callable[..., float]:
@@ -183,7 +205,7 @@ def _force(form: Form) -> Callable[..., float]:
     return force
 
 
-_BUILDERS = {"change": _change, "total": _total, "force": _force}
+_BUILDERS = {"change": _change, "rough_change": _rough_change, "total": _total, "force": _force}
 _COMPILING = threading.Lock()
 
 
@@ -197,4 +219,4 @@ def compiled(form: Form, name: str) -> Any:
 def _compiled(form: Form, name: str) -> Any:
     function = _BUILDERS[name](form)
     signature = types.float64(*[types.intp] * function.__code__.co_argcount)
-    return c_function(function, signature, form.name)
+    return c_function(function, signature, form.name + name)

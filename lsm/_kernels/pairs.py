@@ -14,7 +14,7 @@ import numpy as np
 
 from lsm._kernels.form import Form, score, terms
 from lsm._kernels.jit import Array, inline
-from lsm._kernels.simd import Pack, full_like, sqrt, staircase, where
+from lsm._kernels.simd import Pack, full_like, n_lanes, sqrt, staircase, where
 from lsm._kernels.simd_memory import (
     add_to_lanes,
     add_to_stack,
@@ -97,12 +97,13 @@ def change(
 ) -> float:
     """The change in log-likelihood if `unit` (group, time, node) moved to `point`.
 
+    It is computed in the precision of `x`, and changes sign when the move is reversed.
     `out[LOGLIK, layer]` and `out[RATE, layer]` receive the changes in each of the group's layers.
     """
     group, time, node = unit
     frame = x[group, time]
     before, after = stack_points(form.dim, 1, frame, node), stack_points(form.dim, 1, point, 0)
-    floor = full_like(staircase(np.float64, 1), -np.inf)
+    floor = full_like(staircase(x.dtype, 1), -np.inf)
     overall = 0.0
     for layer in _layers_of(dyads, x, group):
         family, level = dyads.family[layer], intercept[layer, time]
@@ -113,15 +114,15 @@ def change(
                 old = new = _no_sums(floor)
                 stop = min(j + FACTORS, dyads.n_nodes)
                 while j < stop:
-                    y = load_rows(np.float64, 1, weights, node, j)
+                    y = load_rows(x.dtype, 1, weights, node, j)
                     others = load_points(form.dim, frame, j)
                     eta = level - _distance(form, before - others)
                     old = _add_dyads(form, family, old, y, eta, floor)
                     eta = level - _distance(form, after - others)
                     new = _add_dyads(form, family, new, y, eta, floor)
-                    j += LANES
+                    j += n_lanes(y)
                 gain += sum_all(new.linear - old.linear)
-                gain -= _log(multiply_all(new.factor / old.factor))
+                gain -= _log(multiply_all(new.factor) / multiply_all(old.factor))
                 rate += sum_all(new.rate - old.rate)
         out[LOGLIK, layer], out[RATE, layer] = gain - rate, rate
         overall += gain - rate

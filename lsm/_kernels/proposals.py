@@ -40,8 +40,9 @@ def first_proposals(name: str, target: float, start: Array) -> Proposals:
     n_units, dim = start.shape
     factor = np.tile(np.eye(dim) * FIRST_SD / math.sqrt(dim), (n_units, 1, 1))
     covariance = factor**2 * (name != "haario")
-    zeros = (np.zeros(n_units) for _ in range(3))
-    return Proposals(NAMES.index(name), target, *zeros, start.copy(), covariance, factor)
+    updates, log_scale, batch = np.zeros((3, n_units))
+    kind = NAMES.index(name)
+    return Proposals(kind, target, updates, log_scale, batch, start.copy(), covariance, factor)
 
 
 @inline

@@ -132,6 +132,11 @@ def full_like(_: Any, pack: Any, number: Any) -> Any:
 
 
 @intrinsic
+def n_lanes(_: Any, pack: Any) -> Any:
+    return types.intp(pack), lambda context, *_: context.get_constant(types.intp, pack.lanes)
+
+
+@intrinsic
 def shift_into_exponent(_: Any, pack: Any) -> Any:
     """The numbers whose exponent fields are the lowest bits of `pack`."""
 

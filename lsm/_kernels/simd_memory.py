@@ -127,17 +127,19 @@ def sum_coordinates(_: Any, pack: Any) -> Any:
     return PackType(pack.real, 1, pack.stack)(pack), generate
 
 
-def _reducer(operation: str) -> Any:
+def _reducer(operation: str, widen: bool) -> Any:
     def typer(_: Any, pack: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             combine = getattr(builder, operation)
             vector = reduce(combine, cgutils.unpack_tuple(builder, values[0]))
+            if widen and pack.real != types.float64:
+                vector = builder.fpext(vector, ir.VectorType(ir.DoubleType(), pack.lanes))
             return builder.extract_element(_fold(builder, [vector], combine), INDEX(0))
 
-        return pack.real(pack), generate
+        return (types.float64 if widen else pack.real)(pack), generate
 
     return intrinsic(typer)
 
 
-sum_all = _reducer("fadd")
-multiply_all = _reducer("fmul")
+sum_all = _reducer("fadd", widen=False)
+multiply_all = _reducer("fmul", widen=True)  # single precision would overflow

@@ -1,14 +1,13 @@
 """Elementary functions on packs, which the system's maths library cannot vectorise.
 
 exp(x) = 2^n exp(r), with n the integer nearest to x / ln 2 and a polynomial for |r| <= ln 2 / 2.
-In double precision it is exact to rounding. In single precision, used only for forces, it is good
-to about 1e-5.
+In double precision its relative error is about 1e-16 max(1, |x|), no more than the rounding of x
+itself causes. In single precision, used only to steer proposals, it is good to about 1e-5.
 """
 
 import math
 from typing import Any
 
-import numpy as np
 from numba.extending import overload
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -16,8 +15,6 @@ from lsm._kernels.jit import inline
 from lsm._kernels.simd import Pack, shift_into_exponent, where
 
 _LN2 = math.log(2)
-_LN2_HEAD = float(np.float32(_LN2))  # short enough that its product with n is exact
-_LN2_TAIL = -1.904654299957768e-09
 
 
 def _exp_polynomial(degree: int) -> tuple[float, ...]:
@@ -56,9 +53,7 @@ def _exp(x: Any) -> Any:
         bounded = at_most(at_least(x, floor), ceiling)
         shifted = bounded * (1 / _LN2) + rounder
         n = shifted - rounder
-        r = bounded - n * _LN2_HEAD
-        if double:
-            r -= n * _LN2_TAIL
+        r = bounded - n * _LN2
         value = r * coefficients[0] + coefficients[1]
         for k in range(2, terms):
             value = value * r + coefficients[k]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsm._kernels import gibbs
-from lsm._kernels.jit import Array
+from lsm._kernels.jit import Array, aligned_zeros
 from lsm._kernels.proposals import first_proposals
 from lsm._kernels.trace import Trace
 from lsm._run.blocks import build_scan
@@ -41,6 +41,8 @@ class GibbsChain(Chain):
             adapt_proposals_until=plan.iterations if sampler.adapt == "always" else plan.warmup,
             adapt_scan_until=n_adaptations(sampler, plan) * self.scan.every,
             point=np.zeros(job.model.dim),
+            rough_x=aligned_zeros(x.shape, np.float32),
+            rough_point=np.zeros(job.model.dim, np.float32),
             level=np.zeros(1),
             changes=np.zeros((2, len(intercept))),
             trial=np.zeros((2, *intercept.shape)),

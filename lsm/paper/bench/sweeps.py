@@ -26,7 +26,7 @@ def _ours(network: Network, model: lsm.Model, sampler: Any, thin: int, seed: int
 def _ergmx(network: Network, model: lsm.Model, thin: int, seed: int) -> float:
     assert network.truth is not None
     start = Start(network.truth["position"].values[:, 0, 0], network.truth["intercept"].item())
-    settings = Settings(warmup=4 * thin, draws=_DRAWS, thin=thin, seed=seed, start=start)
+    settings = Settings(warmup=0, draws=_DRAWS, thin=thin, seed=seed, start=start)
     return PEERS["ergmx"].sample(network, model, settings).sampling_seconds / (_DRAWS * thin)
 
 
