@@ -1,10 +1,12 @@
 """What `sample` returns, refuses and survives."""
 
 import _thread
+import gc
 import json
 import re
 import tracemalloc
 import warnings
+import weakref
 
 import naive
 import networkx as nx
@@ -188,6 +190,17 @@ def test_working_memory_is_under_40_bytes_per_dyad(sampler):
     tracemalloc.stop()
     stored_edges = 40 * len(network.edge_weight)  # observed_data is part of the result
     assert 4 * n * n < peak < 40 * n * (n - 1) / 2 + stored_edges
+
+
+def test_dropped_fits_are_freed_before_a_large_run(monkeypatch):
+    monkeypatch.setattr(plan, "_WORTH_COLLECTING", 0)
+    gc.disable()
+    try:
+        draws = weakref.ref(fit()["posterior"]["position"].values.base)
+        fit()
+        assert draws() is None
+    finally:
+        gc.enable()
 
 
 def test_the_progress_bar_reaches_the_end(capsys):

@@ -5,6 +5,7 @@ that a seed gives the same draws on a busy machine.
 """
 
 import contextlib
+import gc
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from lsm._network import Network
 from lsm._run.data import weights_bytes
 
 _DRAWS = 1000
+_WORTH_COLLECTING = 2**25
 _DEFAULT_BYTES = 2**29  # a default run keeps fewer draws rather than more than this per chain
 
 
@@ -110,6 +112,9 @@ def n_adaptations(sampler: Any, plan: Plan) -> int:
 
 
 def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
+    needed = plan.chains * plan.draws * draw_bytes(network, model)
+    if needed + weights_bytes(network) > _WORTH_COLLECTING:
+        gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws
     available = int(0.9 * available_memory())
     if (weights := weights_bytes(network)) > available:
         raise ValueError(
@@ -117,7 +122,6 @@ def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> No
             "Fit fewer nodes, layers or times."
         )
     history = 16 * plan.chains * n_adaptations(sampler, plan) * n_units(network, model)
-    needed = plan.chains * plan.draws * draw_bytes(network, model)
     if weights + history + needed <= available:
         return
     if history > (available - weights) / 2:
