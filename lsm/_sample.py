@@ -25,7 +25,7 @@ from lsm._run.gibbs_chain import GibbsChain
 from lsm._run.hmc_chain import HMCChain
 from lsm._run.plan import check_memory, make_plan
 from lsm._run.start import checked_start
-from lsm._run.threads import run_chains, usable_cores
+from lsm._run.threads import ignoring_ctrl_c, run_chains, usable_cores
 
 
 def sample(
@@ -104,11 +104,15 @@ def sample(
                 "or give one of the paper's samplers adapt='always'.",
                 stacklevel=2,
             )
-        fit = _run(job, wanted, cores, progress, store)
+        traces = empty_traces(job)
+        running = make_chains(job, traces)
+        n_draws, seconds = _run(running, wanted, cores, progress, store)
 
-    if check:
-        for doubt in filter(None, [*doubts(job, fit), convergence_warning(fit)]):
-            warnings.warn(doubt, stacklevel=2)
+    with ignoring_ctrl_c():
+        fit = build_fit(job, running, traces, n_draws, seconds)
+        found = [*doubts(job, fit), convergence_warning(fit)] if check else []
+    for doubt in filter(None, found):
+        warnings.warn(doubt, stacklevel=2)
     return fit
 
 
@@ -129,12 +133,11 @@ def make_chains(job: Job, traces: Trace) -> list[Chain]:
 
 
 def _run(
-    job: Job, wanted: int, cores: int, progress: bool, store: Checkpoint | None
-) -> xr.DataTree:
-    traces = empty_traces(job)
-    chains = make_chains(job, traces)
+    chains: list[Chain], wanted: int, cores: int, progress: bool, store: Checkpoint | None
+) -> tuple[int, float]:
+    """Run the chains; return the draws that all of them have, and the seconds taken."""
     if store is not None:
-        store.claim(job)
+        store.claim(chains[0].job)
     for chain in chains:
         chain.compile()
     if store is None:
@@ -143,8 +146,9 @@ def _run(
         store.restore(chains)
         seconds, interrupted = run_chains(chains, cores, progress, store.save_if_due)
         seconds += store.earlier_seconds
-        for chain in chains:
-            store.save(chain)
+        with ignoring_ctrl_c():
+            for chain in chains:
+                store.save(chain)
 
     n_draws = min(wanted, *(chain.n_draws for chain in chains))
     if interrupted:
@@ -155,4 +159,4 @@ def _run(
             f"Interrupted: the fit holds {n_draws:,} of {wanted:,} draws per chain.{resume}",
             stacklevel=3,
         )
-    return build_fit(job, chains, traces, n_draws, seconds)
+    return n_draws, seconds

@@ -86,6 +86,21 @@ def test_more_draws_extend_a_run_and_fewer_read_its_start(name, tmp_path):
     xr.testing.assert_equal(fit(path, sampler=sampler)["posterior"], short["posterior"])
 
 
+def test_an_unfinished_run_gives_its_first_draws(tmp_path, monkeypatch):
+    options, advance = {"sampler": SAMPLERS["AMRSG"], "init": "origin", "chains": 1}, Chain.advance
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Chain, "advance", lambda chain, _: advance(chain, 200 // (chain.step < 400)))
+        patch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
+        fit(tmp_path / "run", draws=5000, **options)
+    assert fit(tmp_path / "run", **options)["posterior"].equals(fit(**options)["posterior"])
+
+
+def test_a_different_warm_up_is_not_called_damage(saved, monkeypatch):
+    monkeypatch.setattr("lsm._run.hmc_chain._MOST_EXPLORING", 21)
+    with pytest.raises(ValueError, match="warms up differently"):
+        fit(saved, init="origin")
+
+
 def test_a_finished_run_is_not_run_again(tmp_path, monkeypatch):
     first = fit(tmp_path / "run", seed=None)
     monkeypatch.delattr(Chain, "advance")
@@ -149,6 +164,10 @@ def test_a_checkpoint_from_a_later_release_is_refused(saved):
 def test_a_checkpoint_in_use_is_refused(saved):
     with closing(checkpoint.Checkpoint(saved)), pytest.raises(OSError, match="in use"):
         fit(saved, init="origin")
+    with closing(checkpoint.Checkpoint(new := saved.with_name("new"))):
+        with pytest.raises(OSError, match="in use"):
+            fit(new)
+        assert new.exists()
 
 
 def test_a_full_disk_is_named_and_loses_nothing(saved):

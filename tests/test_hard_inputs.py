@@ -49,6 +49,14 @@ def test_counts_in_the_millions_are_recovered(sampler):
     assert float(fit["posterior"]["intercept"].mean()) == pytest.approx(16, abs=0.001)
 
 
+@pytest.mark.parametrize("init", ["origin", "prior"])
+def test_hmc_reaches_heavy_counts_from_a_blind_start(init):
+    model = lsm.Model("poisson", position_var=1)
+    network = lsm.simulate(model, nodes=20, intercept=8.0, seed=1)
+    fit = lsm.sample(network, model, init=init, **SHORT | {"warmup": 1000})
+    assert float(fit["posterior"]["intercept"].mean()) == pytest.approx(8, abs=0.03)
+
+
 def test_overdispersed_counts_get_a_warning():
     flows = np.random.default_rng(0).lognormal(13, 1.5, (15, 15)).round()
     np.fill_diagonal(flows, 0)

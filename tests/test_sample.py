@@ -165,6 +165,11 @@ def test_ctrl_c_returns_the_draws_so_far(sampler, monkeypatch):
     xr.testing.assert_identical(cut, fit(draws=cut.sizes["draw"], **options)["posterior"])
 
 
+def test_ctrl_c_after_the_last_draw_loses_nothing(monkeypatch):
+    monkeypatch.setattr("lsm._run.fit.align", lambda *_: _thread.interrupt_main())
+    assert fit()["posterior"].sizes["draw"] == 20
+
+
 def test_ctrl_c_in_warmup_has_nothing_to_return(monkeypatch):
     interrupt_when(monkeypatch, lambda chain: True)
     with pytest.raises(KeyboardInterrupt, match="warm-up"):
@@ -223,6 +228,9 @@ def test_doubts_are_warnings():
         fit(sampler=GS(), warmup=0)
     with pytest.warns(UserWarning, match="chains disagree"):
         fit(sampler=GS(), draws=200, init="origin", check=True)
+    with pytest.warns(UserWarning) as caught:
+        fit(sampler=AMRSG(every=5000), init="origin", check=True)
+    assert any("never adapted" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ class Checkpoint:
         try:
             self.settings = self._read_settings()
         except BaseException:
-            self.close()
+            self._file.close()
             raise
 
     def close(self) -> None:
@@ -67,7 +67,11 @@ class Checkpoint:
         with self._explained():
             self._file.execute("PRAGMA locking_mode = EXCLUSIVE")
             (pages,) = self._file.execute("PRAGMA page_count").fetchone()
-            if pages == 0 and self.path.stat().st_size == 0:
+            if pages == 0 and self.path.stat().st_size > 0:
+                raise self._damaged("it is too short")
+            self._file.execute("BEGIN EXCLUSIVE")  # takes the lock now, not at the first save
+            self._file.execute("ROLLBACK")
+            if self.path.stat().st_size == 0:
                 return {}
             if self._file.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
                 raise self._damaged("it was not written by lsm")
@@ -120,17 +124,24 @@ class Checkpoint:
                 if filled != chain.n_draws:
                     raise self._damaged(f"the draws of chain {number} do not match its state")
                 self._saved[chain] = chain.step, filled, time.perf_counter() + _INTERVAL
-            self._file.execute("BEGIN EXCLUSIVE")  # takes the lock now, not at the first save
-            self._file.execute("COMMIT")
         self._began = time.perf_counter()
 
     def _restore_state(self, chain: Chain, stored: dict[str, Array]) -> None:
+        if stored["stages"].tolist() != _warmup_stages(chain) or any(
+            name not in stored or stored[name].shape[1:] != array.shape[1:]
+            for name, array in chain.arrays.items()
+        ):
+            raise ValueError(
+                f"The checkpoint {self.path} was made by a version of lsm that warms up "
+                "differently. It is untouched: finish it with that version."
+            )
         chain.step = int(stored["step"])
         chain.cpu_time, chain.start_time, seconds = stored["seconds"].tolist()
         self.earlier_seconds = max(self.earlier_seconds, seconds)
         chain.rng.bit_generator.state = json.loads(str(stored["rng"]))
         for name, array in chain.arrays.items():
-            array[: len(stored[name])] = stored[name]  # histories grow when a run is extended
+            rows = min(len(array), len(stored[name]))  # histories are as long as the run asked for
+            array[:rows] = stored[name][:rows]
 
     def save_if_due(self, chain: Chain) -> None:
         if time.perf_counter() >= self._saved[chain][2]:
@@ -145,6 +156,7 @@ class Checkpoint:
         seconds = self.earlier_seconds + began - self._began
         state = chain.arrays | {
             "step": np.array(chain.step),
+            "stages": np.array(_warmup_stages(chain), np.int64),
             "seconds": np.array([chain.cpu_time, chain.start_time, seconds]),
             "rng": np.array(json.dumps(chain.rng.bit_generator.state, default=np.ndarray.tolist)),
         }
@@ -204,6 +216,11 @@ class Checkpoint:
             f"{self.path} is damaged or is not a checkpoint: {reason}. It is untouched; "
             "choose another path or delete it."
         )
+
+
+def _warmup_stages(chain: Chain) -> list[int]:
+    """The lengths that give a stored step its meaning."""
+    return [stage.length for stage in chain.stages[:-1]]
 
 
 def _crc(first: int, content: bytes) -> int:

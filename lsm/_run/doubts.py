@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from lsm._kernels.pairs import LOGLIK
 from lsm._run.chain import Job
 from lsm._run.evaluator import Evaluator
+from lsm._run.plan import n_adaptations
 
 _DISPERSION_LIMIT = 3.0
 _DIVERGENT_SHARE = 0.01
@@ -26,6 +27,11 @@ def doubts(job: Job, fit: xr.DataTree) -> Iterator[str]:
             f"{share:.1%} of the trajectories diverged, so part of the posterior may be missed. "
             "Try a longer warmup or samplers.HMC(target=0.95)."
         )
+    if hasattr(job.sampler, "every") and n_adaptations(job.sampler, job.plan) == 0:
+        yield (
+            f"The selection probabilities never adapted: every={job.sampler.every} is longer than "
+            "the time allowed for it. Lower it, lengthen the warm-up, or set adapt_scan='always'."
+        )
     yield from _overdispersion(job, fit)
 
 
@@ -35,8 +41,10 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     if not data.log_linear.any():
         return
     posterior = fit.children["posterior"].dataset
-    position = posterior["position"].values[0, -1, :, : data.groups]
-    intercept = posterior["intercept"].values[0, -1].copy()
+    loglik = fit.children["sample_stats"].dataset["loglik"].values
+    best = np.unravel_index(np.argmax(loglik), loglik.shape)
+    position = posterior["position"].values[best][:, : data.groups]
+    intercept = posterior["intercept"].values[best].copy()
     sums = np.zeros((2, *intercept.shape))
     Evaluator(data).call(
         "total", data.kernel_positions(position), intercept, 0, intercept.size, sums
@@ -51,5 +59,5 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
             yield (
                 f"The counts{where} are far more dispersed than a Poisson model allows (deviance "
                 f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. "
-                "Count in larger units, or keep only tie or no tie."
+                "Unless the chains have yet to converge, count in larger units, or keep only tie or no tie."
             )

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from lsm._kernels import trace as columns
-from lsm._kernels.hmc.loop import Schedule
+from lsm._kernels.hmc.loop import FIRST_RATE, Schedule
 from lsm._kernels.hmc.trajectory import STAGES
 from lsm._kernels.jit import Array
 from lsm._kernels.prior import STEP
@@ -56,9 +56,14 @@ class HMCChain(Chain):
         self.search_steps = self.n_steps
 
         settling = (plan.warmup - 2 * exploring) // 3
+        # Far from the posterior, large forces would pass for curvature and freeze the chain.
+        blind = job.start.kind in ("origin", "prior") and settling > 0
+        self.first_power = 0.7 * melting_power(job) if blind else 1.0
         self.stages += [
             once(lambda: self.engine.jumps.tally.fill(0)),
-            Stage(settling, partial(self._adapt, 0.01)),
+            Stage(
+                settling, partial(self._anneal, settling) if blind else partial(self._adapt, 0.01)
+            ),
             once(self._choose_jumps),
         ]
         for spread in (4.0, 2.2) if exploring else ():
@@ -82,7 +87,7 @@ class HMCChain(Chain):
 
     def _begin(self) -> None:
         self.place(*first_state(self.job.start, self.job.model, self.evaluator, self.rng))
-        self.engine.reset_tuning(1.0)
+        self.engine.reset_tuning(self.first_power)
 
     def _schedule(self, spread: float = JITTER) -> Schedule:
         steps, jumps, rungs = self.choices.tolist()
@@ -91,6 +96,12 @@ class HMCChain(Chain):
 
     def _adapt(self, least_rate: float, first: int, last: int) -> None:
         self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
+
+    def _anneal(self, length: int, first: int, last: int) -> None:
+        growth = self.first_power ** (-1.2 / length)
+        self.engine.run(
+            self._schedule()._replace(growth=growth, least_rate=FIRST_RATE), first, last
+        )
 
     def _explore(self, spread: float, first: int, last: int) -> None:
         """Try many lengths, without jumps, which would be credited to the trajectories."""
