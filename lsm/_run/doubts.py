@@ -59,5 +59,6 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
             yield (
                 f"The counts{where} are far more dispersed than a Poisson model allows (deviance "
                 f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. "
-                "Unless the chains have yet to converge, count in larger units, or keep only tie or no tie."
+                "Unless the chains have yet to converge, count in larger units, "
+                "or keep only tie or no tie."
             )
