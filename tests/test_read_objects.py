@@ -268,3 +268,26 @@ def test_bins_are_equal_and_empty_ones_stay():
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lsm.network(data, **options)
+
+
+@pytest.mark.parametrize("rule", ["sum", "max", "mean"])
+def test_an_observed_zero_beats_a_gap_across_the_diagonal(rule):
+    half = np.where(np.tri(3, k=-1, dtype=bool), A, np.nan)
+    assert lsm.network(half, directed=False, repeats=rule) == lsm.network(A)
+    half[2, 0] = np.nan
+    assert len(lsm.network(half, directed=False, repeats=rule).missing) == 1
+
+
+@pytest.mark.parametrize("filler", [0, np.nan])
+def test_half_a_matrix_is_not_directed_in_silence(filler):
+    whole = nx.to_numpy_array(nx.karate_club_graph())
+    half = np.where(np.tri(34, dtype=bool), whole, filler)
+    with pytest.warns(UserWarning, match="below the diagonal.*directed=False, repeats='sum'"):
+        assert lsm.network(half).directed
+    assert lsm.network(half, directed=True).directed
+    assert lsm.network(half, directed=False, repeats="sum") == lsm.network(whole)
+
+
+def test_a_negative_code_does_not_become_a_tie_in_silence():
+    with pytest.warns(UserWarning, match="ties of 2 negative values, first -99"):
+        lsm.network(np.where(A == 2, -99, A), weight=False)

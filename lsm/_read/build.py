@@ -17,6 +17,11 @@ from lsm._read.ties import Ties, dyad_rows, locate
 
 def build(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
     if options.weight is False:
+        if len(negative := np.concatenate([part.values[part.values < 0] for part in parts])):
+            warn(
+                f"weight=False makes ties of {count(len(negative), 'negative value')}, first "
+                f"{negative[0]:g}. If that is a code for missing, write NA or NaN in its place."
+            )
         parts = [replace(part, weight=np.sign(np.abs(part.values))) for part in parts]
     nodes, n_rows, node_at = common_nodes(parts)
     layers, layer_at = common_slices(parts, "layer", options)

@@ -16,6 +16,8 @@ def oriented(parts: list[Ties], options: Options) -> tuple[bool, list[tuple[np.n
     directed = options.directed
     if directed is None:
         directed = any(part.directed for part in parts) or any(asymmetries)
+        if any(asymmetries) and not any(part.directed for part in parts):
+            _warn_of_one_triangle(parts)
     if directed and any(part.n_rows for part in parts):
         raise ValueError("This network is bipartite, and so has no direction. Leave out directed=.")
     result: list[tuple[np.ndarray, ...]] = []
@@ -27,9 +29,9 @@ def oriented(parts: list[Ties], options: Options) -> tuple[bool, list[tuple[np.n
                     f"directed=False, but the matrix is not symmetric: {asymmetry}. Leave out "
                     "directed=, or pass repeats='max' or 'sum' to combine the two directions."
                 )
-            if options.repeats == "mean" and asymmetry:
-                dyads, values = _with_zeros_opposite(part)
-            elif not asymmetry:
+            if asymmetry:
+                dyads, values = _with_zeros_opposite(part, options.repeats)
+            else:
                 upper = dyads[:, 0] <= dyads[:, 1]
                 dyads, values = dyads[upper], values[upper]
         elif directed and _goes_both_ways(part, options):
@@ -54,8 +56,22 @@ def _opposite(part: Ties) -> np.ndarray:
     return np.append(part.values, 0)[keys.get_indexer(dyad_keys(reversed_dyads(part.dyads), shape))]
 
 
-def _with_zeros_opposite(part: Ties) -> tuple[np.ndarray, np.ndarray]:
-    zeros = reversed_dyads(part.dyads[_opposite(part) == 0])
+def _warn_of_one_triangle(parts: list[Ties]) -> None:
+    """An undirected network is often typed as half a matrix. A few arcs may do so by chance."""
+    tied = np.concatenate([part.dyads[np.nan_to_num(part.values) != 0] for part in parts])
+    above, below = (tied[:, 0] < tied[:, 1]).sum(), (tied[:, 0] > tied[:, 1]).sum()
+    if min(above, below) == 0 and above + below >= 10:
+        warn(
+            f"Every tie is {'above' if above else 'below'} the diagonal, so the matrix is read as "
+            "directed. If it is half of a symmetric one, pass directed=False, repeats='sum'; "
+            "otherwise directed=True."
+        )
+
+
+def _with_zeros_opposite(part: Ties, rule: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Zeros are not stored, but one counts in a mean, and beats a missing value under any rule."""
+    matters = np.isnan(part.values) | (rule == "mean")
+    zeros = reversed_dyads(part.dyads[matters & (_opposite(part) == 0)])
     return np.concatenate([part.dyads, zeros]), np.append(part.values, np.zeros(len(zeros)))
 
 
