@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -69,6 +71,7 @@ def locate(labels: pd.Index, wanted: Iterable[Any], what: str) -> np.ndarray:
     """The positions of the wanted labels. Dates may be given as text."""
     asked = as_index(wanted)
     if labels.dtype.kind in "mM" and asked.inferred_type in ("string", "date"):
+        _refuse_ambiguous_dates(asked, what)
         convert: Any = pd.to_datetime if labels.dtype.kind == "M" else pd.to_timedelta
         found = labels.get_indexer(convert(asked, errors="coerce"))
     else:
@@ -76,16 +79,39 @@ def locate(labels: pd.Index, wanted: Iterable[Any], what: str) -> np.ndarray:
     if (found < 0).any():
         first = int(np.argmax(found < 0))
         where = f" (at position {first})" if len(asked) > 1 else ""
-        examples = ", ".join(repr(plain(label)) for label in labels[:5])
-        raise ValueError(
-            f"The network has no {what} {plain(asked[first])!r}{where}. "
-            f"Use its own labels: {examples}{', ...' if len(labels) > 5 else '.'}"
-        )
+        stray = plain(asked[first])
+        raise ValueError(f"The network has no {what} {stray!r}{where}. {_hint(labels, stray)}")
     return found
+
+
+def _refuse_ambiguous_dates(asked: pd.Index, what: str) -> None:
+    """pandas would read 02.05.2024 month first, whatever the user's file meant by it."""
+    for text in asked.unique():
+        match = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", str(text))
+        if match and int(match[1]) != int(match[2]) and max(map(int, match.groups())) <= 12:
+            raise ValueError(
+                f"The {what} {text!r} could have the day or the month first. "
+                "Write it as year-month-day."
+            )
+
+
+def _hint(labels: pd.Index, stray: Any) -> str:
+    """The label that was probably meant, or else the first few."""
+    if labels.dtype.kind in "mM":
+        labels = labels.astype(str)
+    elif len(labels) <= 20_000:
+        spelt = {str(label).casefold(): label for label in labels.tolist()}
+        cutoff = 0.8 if labels.dtype.kind == "O" else 1  # 120 is no misspelling of 12
+        if close := difflib.get_close_matches(str(stray).casefold(), spelt, 1, cutoff):
+            return f"Did you mean {spelt[close[0]]!r}?"
+    examples = ", ".join(repr(plain(label)) for label in labels[:5])
+    return f"Use its own labels: {examples}{', ...' if len(labels) > 5 else '.'}"
 
 
 def locate_one(labels: pd.Index, wanted: Any, what: str) -> int:
     """The position of one label; None is the first."""
+    if pd.api.types.is_list_like(wanted):
+        raise TypeError(f"{what} is {wanted!r}; give one label, and call again for each other.")
     return 0 if wanted is None else int(locate(labels, [wanted], what)[0])
 
 

@@ -34,7 +34,8 @@ def predict(
         From `lsm.sample`, or reopened.
     pairs : DataFrame or list of tuples, optional
         Labels `source` and `target`, then optionally `layer` and `time`; a pair without those is
-        predicted in every layer or at every time. `Network.missing` and `Network.edges` will do.
+        predicted in every layer or at every time. Of three labels, the last is the time, or the
+        layer if there is only one time. `Network.missing` and `Network.edges` will do.
     interval : float, optional
         The probability of a central credible interval for the dyad's expected value (not for a
         new observation of it). Listed pairs get 0.9 by default.
@@ -135,7 +136,9 @@ def _chosen_draws(shape: tuple[int, ...], draws: int | None) -> tuple[np.ndarray
 
 def _listed_dyads(net: Network, pairs: Any) -> np.ndarray:
     """Rows of (source, target, layer, time) positions, with every slice that was left open."""
-    table = pairs if isinstance(pairs, pd.DataFrame) else _pair_table(pairs)
+    table = pairs if isinstance(pairs, pd.DataFrame) else _pair_table(net, pairs)
+    spelt = {str(name).strip().casefold(): name for name in table}
+    table = table.rename(columns={spelt[d]: d for d in DIMS if d in spelt and d not in table})
     if not {"source", "target"} <= set(table.columns):
         raise ValueError(
             f"pairs has the columns {list(table.columns)}. Name them source and target, "
@@ -160,15 +163,18 @@ def _listed_dyads(net: Network, pairs: Any) -> np.ndarray:
     return rows
 
 
-def _pair_table(pairs: Any) -> pd.DataFrame:
-    expected = "a list of (source, target) or of (source, target, layer, time)"
+def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+    forms: dict[int, tuple[str, ...]] = {2: DIMS[:2], 4: DIMS}
+    if (len(net.layers) > 1) != (len(net.times) > 1):
+        forms[3] = (*DIMS[:2], "time" if len(net.times) > 1 else "layer")
+    expected = "a list of " + " or of ".join(f"({', '.join(forms[k])})" for k in sorted(forms))
     if not pd.api.types.is_list_like(pairs):
         raise TypeError(f"pairs is {pairs!r}; give a DataFrame or {expected}.")
     rows = list(pairs)
     for k, row in enumerate(rows):
-        if not pd.api.types.is_list_like(row) or len(row) not in (2, 4) or len(row) != len(rows[0]):
+        if not pd.api.types.is_list_like(row) or len(row) not in forms or len(row) != len(rows[0]):
             raise ValueError(f"pairs[{k}] is {row!r}; give {expected}.")
-    columns = list(DIMS[: len(rows[0]) if rows else 2])
+    columns = list(forms[len(rows[0]) if rows else 2])
     return pd.DataFrame(map(tuple, rows), columns=columns, dtype=object)
 
 

@@ -78,7 +78,8 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     """The fit as the installed ArviZ wants it, for `summary`, `plot_trace`, `plot_rank` and more.
 
     Positions are left out unless asked for: there are too many to plot, and their R-hat depends on
-    the alignment. A static network's single layer and time are dropped from the names.
+    the alignment. A static network's single layer and time are dropped from the names, and dates
+    become text.
     """
     posterior = Posterior.of(fit).variables
     if not position:
@@ -86,6 +87,9 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     used = {dim for variable in posterior.data_vars.values() for dim in variable.dims}
     posterior = posterior.drop_dims(set(posterior.dims) - used)
     posterior = posterior.squeeze([d for d in ("layer", "time") if posterior.sizes[d] == 1], True)
+    for dim, labels in list(posterior.indexes.items()):
+        if labels.dtype.kind in "mM":  # ArviZ would print them to the nanosecond
+            posterior = posterior.assign_coords({dim: labels.astype(str).to_numpy()})
     groups = {"posterior": posterior}
     if "sample_stats" in fit.children:
         stats = fit["sample_stats"].to_dataset()

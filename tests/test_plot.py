@@ -175,3 +175,39 @@ def test_wrong_objects_are_named():
         lsm.plot.paths(known_fit(ring(4), draws=2))
     with pytest.raises(TypeError, match="not Dataset"):
         lsm.plot.positions(xr.Dataset())
+
+
+def test_named_colours_are_drawn_as_named():
+    fit = known_fit(ring(3), draws=5)
+    ax = lsm.plot.positions(fit, color=["Red", "#0000ff", "red"])
+    assert drawn(ax, PathCollection).get_facecolors()[:, 0].tolist() == [1, 0, 1]
+    assert ax.get_legend() is None
+    groups = lsm.plot.positions(fit, color=["b", "c", "b"]).get_legend()
+    assert [text.get_text() for text in groups.get_texts()] == ["b", "c"]
+
+
+@pytest.mark.parametrize("name", ["positions", "paths", "network", "animation"])
+def test_labels_from_a_dict_or_an_attribute(name):
+    net = ring(3, times=[0, 1], node_data=pd.DataFrame({"name": ["Ana", "Ana", None]}))
+    options = {"times": 0} if name == "network" else {"steps": 1} if name == "animation" else {}
+    for labels, shown in ("name", ["2", "Ana", "Ana"]), ({1: "Bo"}, ["Bo"]):
+        ax = plt.subplots()[1]
+        plot = getattr(lsm.plot, name)(known_fit(net, draws=5), labels=labels, ax=ax, **options)
+        if name == "animation":
+            plot.to_jshtml()
+        assert sorted(text.get_text() for text in ax.texts) == shown
+
+
+def test_the_first_of_a_month_keeps_its_day():
+    ax = lsm.plot.intercepts(known_fit(ring(3, times=pd.date_range("2024-05-01", periods=3))))
+    assert [tick.get_text()[:2] for tick in ax.get_xticklabels()] == ["01", "02", "03"]
+
+
+def test_several_times_in_a_plot_of_one(fit):
+    with pytest.raises(TypeError, match="give one label"):
+        lsm.plot.positions(fit, time=["$t^$", "u"])
+
+
+def test_positions_before_a_fit_points_to_the_plot_of_the_data():
+    with pytest.raises(ValueError, match=r"lsm\.plot\.network"):
+        lsm.plot.positions(ring(3))

@@ -89,3 +89,29 @@ def test_a_large_network_takes_pairs_and_refuses_the_square():
 def test_bad_requests_are_named(options, words):
     with pytest.raises(ValueError, match=words):
         lsm.predict(known_fit(ring(4), draws=5), **options)
+
+
+def test_three_labels_name_the_axis_that_varies():
+    for axis, labels, one in ("time", DAYS, "2024-03-02"), ("layer", ["x", "y"], "y"):
+        fit = known_fit(ring(4, **{axis + "s": labels}), draws=5)
+        expected = lsm.predict(fit, [(0, 1)]).iloc[[1]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(lsm.predict(fit, [(0, 1, one)]), expected)
+        table = pd.DataFrame({"Source": [0], "Target": [1], axis.title(): [one]})
+        pd.testing.assert_frame_equal(lsm.predict(fit, table), expected)
+    with pytest.raises(ValueError, match="layer, time"):
+        lsm.predict(known_fit(ring(4, layers=["x", "y"], times=DAYS), draws=5), [(0, 1, "y")])
+
+
+@pytest.mark.parametrize(
+    ("pair", "message"),
+    [
+        (("Ana", "bo"), "Did you mean 'Bo'"),
+        (("Ana", "Cristina"), "Did you mean 'Christina'"),
+        (("Ana", "Bo", "2024-06-01"), "labels: '2024-02-05', '2024-05-02'"),
+        (("Ana", "Bo", "02.05.2024"), "day or the month first"),
+    ],
+)
+def test_a_wrong_label_gets_a_hint(pair, message):
+    net = ring(["Ana", "Bo", "Christina"], times=pd.to_datetime(["2024-02-05", "2024-05-02"]))
+    with pytest.raises(ValueError, match=message):
+        lsm.predict(known_fit(net, draws=5), [pair])

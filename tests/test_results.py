@@ -129,3 +129,17 @@ def test_a_short_run_warns_and_a_default_one_does_not(karate, recwarn):
     assert float(predicted.sum()) == pytest.approx(float(observed.sum()), rel=0.02)
     with pytest.warns(UserWarning, match="disagree(.|\n)*nodes"):
         lsm.sample(karate, sampler=lsm.samplers.GS(), draws=30, warmup=30, seed=1, progress=False)
+
+
+def test_arviz_shows_dates_as_dates():
+    fit = known_fit(ring(3, times=pd.date_range("2024-05-01", periods=2)), draws=20)
+    assert "intercept[2024-05-01]" in az.summary(lsm.results.to_arviz(fit)).index
+
+
+def test_a_fit_given_as_a_network_gets_directions(tmp_path):
+    fit = known_fit(ring(3), draws=5)
+    fit.to_netcdf(tmp_path / "fit.nc")
+    with pytest.raises(TypeError, match=r"results\.network"):
+        lsm.network(fit)
+    with pytest.raises(ValueError, match="open_datatree"):
+        lsm.network(tmp_path / "fit.nc")

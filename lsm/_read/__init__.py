@@ -87,6 +87,8 @@ def network(
 
 
 def _read(data: Any, options: Options) -> list[Ties]:
+    if isinstance(data, xr.DataTree) and "posterior" in data.children:
+        raise TypeError("This is a fit. lsm.results.network(fit) returns its network.")
     if isinstance(data, Mapping | list | tuple) and not len(data):
         raise ValueError(f"The {type(data).__name__} is empty. Give at least one network or edge.")
     if isinstance(data, Mapping):

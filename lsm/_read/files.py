@@ -36,7 +36,10 @@ _SIGNATURES = {
 }
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file, or one with a password. Save it as .xlsx or CSV",
-    rb"\x89HDF|CDF[\x01\x02]": "netCDF or HDF5. Open it with xarray and pass a DataArray",
+    rb"\x89HDF|CDF[\x01\x02]": (
+        "netCDF or HDF5. Open it with xarray and pass a DataArray; "
+        "a stored fit opens with xarray.open_datatree(path)"
+    ),
     rb"\x93NUMPY": "a NumPy file. Pass numpy.load(path)",
     rb"(?s).{257}ustar": "a tar archive. Unpack it first",
     rb"RD[XA][23]\n|X\n\0\0\0": "an R data file. Save it from R with write.csv",

@@ -233,7 +233,9 @@ def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
         if len(times) <= 8:
             locator = FixedLocator(dates.date2num(times.to_numpy()))
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS))
+        formatter = dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS)
+        formatter.zero_formats[2] = _DATE_FORMATS[2]  # among days, the first keeps its number
+        ax.xaxis.set_major_formatter(formatter)
     else:
         ticks = spaced(len(times), 8)
         ax.set_xticks(ticks, times.astype(str)[ticks], rotation=30, ha="right", **LITERAL)

@@ -61,9 +61,11 @@ def positions(
         The first by default.
     color : optional
         A node attribute's name, a mapping from node to value, a value for each node, or a colour.
+        Values that all name colours, such as "red" or "#1f77b4", are drawn in them.
     edges : bool
         Draw the observed edges; an evenly spaced 30,000 if there are more.
-    labels : bool or list of nodes, optional
+    labels : optional
+        True, False, a list of nodes, a dict from node to text, or a node attribute's name.
         By default all of up to 40 nodes are named, and of more the best connected that fit.
     uncertainty : float or None
         The probability in each node's ellipse, by a normal approximation. Over 100 nodes, at most
@@ -94,7 +96,7 @@ def positions(
     scene.frame(ax, xy[present])
     ax.set_title(slice_title(net, k, t), **LITERAL)
     palette.explain(ax, key)
-    draw_names(ax, net, xy, named[~net.absent[named, k, t]], insist)
+    draw_names(ax, net, xy, named[~net.absent[named, k, t]], insist, labels)
     return ax
 
 
@@ -148,7 +150,7 @@ def paths(
     if color is not None:
         palette.explain(ax)
     named = (chosen, len(chosen) <= NAME_ALL_UP_TO) if labels is None else named_nodes(net, labels)
-    draw_names(ax, net, xy[:, -1], *named)
+    draw_names(ax, net, xy[:, -1], *named, labels)
     return ax
 
 
@@ -182,8 +184,7 @@ def animation(
     scene.frame(panel, scene.xy)
     palette.explain(panel)
     # Each name keeps its side of its node, or it would flicker.
-    names = draw_names(panel, net, scene.xy.mean(axis=1), named, insist)
-    node_of = {str(net.nodes[node]): node for node in named}
+    names = draw_names(panel, net, scene.xy.mean(axis=1), named, insist, labels)
     marks: list[Any] = []
 
     def show(frame: int) -> list[Any]:
@@ -197,8 +198,7 @@ def animation(
         if edges:
             marks.extend(draw_edges(panel, net, xy, k, time))
         marks.append(draw_nodes(panel, xy[present], palette.rgba[present]))
-        for name in names:
-            node = node_of[name.get_text()]
+        for node, name in names.items():
             name.xy = tuple(xy[node])
             name.set_visible(present[node])
         panel.set_title(slice_title(net, k, time), **LITERAL)

@@ -99,7 +99,7 @@ def network(
                 draw_nodes(panel, xy[present, t], palette.rgba[present])
                 panel.update_datalim(xy[:, ts].reshape(-1, 2))
                 panel.autoscale_view()
-                draw_names(panel, net, xy[:, t], named[present[named]], insist)
+                draw_names(panel, net, xy[:, t], named[present[named]], insist, labels)
                 panel.set_axis_off()
         palette.explain(axes)
     for (i, j), panel in np.ndenumerate(axes):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,8 +120,8 @@ def read(data: Any) -> tuple[Posterior | Network, Network]:
 def true_positions(net: Network, layer: int) -> np.ndarray:
     if net.truth is None:
         raise ValueError(
-            "This network was not simulated, so it has no true positions. "
-            "Plot the result of lsm.sample, without truth=True."
+            "This network was not simulated, so it has no true positions. Plot the result of "
+            "lsm.sample, without truth=True; lsm.plot.network draws a network before any fit."
         )
     return net.truth["position"].values[:, layer]
 
@@ -192,19 +193,33 @@ def prominent(net: Network, count: int) -> np.ndarray:
 def named_nodes(net: Network, labels: Any) -> tuple[np.ndarray, bool]:
     """The nodes to name, and whether to name them even where names collide."""
     n = len(net.nodes)
-    if labels is None:
+    if labels is None or _is_attribute(net, labels):
         return prominent(net, n if n <= 100 else 15), n <= NAME_ALL_UP_TO
     if isinstance(labels, bool | np.bool_):
         return prominent(net, n if labels else 0), True
     return locate(net.nodes, [labels] if np.isscalar(labels) else labels, "node"), True
 
 
+def _is_attribute(net: Network, labels: Any) -> bool:
+    return isinstance(labels, str) and labels not in net.nodes and labels in net.node_data
+
+
+def _wording(net: Network, labels: Any) -> dict[int, Any]:
+    """By position, the nodes that `labels` gives another name than their own."""
+    if _is_attribute(net, labels):
+        labels = net.node_data[labels].dropna().to_dict()
+    if not isinstance(labels, Mapping):
+        return {}
+    return dict(zip(locate(net.nodes, labels, "node").tolist(), labels.values(), strict=True))
+
+
 def draw_names(
-    ax: Axes, net: Network, xy: np.ndarray, nodes: np.ndarray, insist: bool = True
-) -> list[Any]:
-    """Put each name on the side of its node where it covers the least."""
+    ax: Axes, net: Network, xy: np.ndarray, nodes: np.ndarray, insist: bool, labels: Any
+) -> dict[int, Any]:
+    """Put each name on the side of its node where it covers the least; return them by node."""
     if not len(nodes):
-        return []
+        return {}
+    wording = _wording(net, labels)
     size = 0.72 * FontProperties().get_size_in_points() + 1
     ax.apply_aspect()
     points = ax.transData.transform(xy[nodes]) * 72 / figure_of(ax).dpi
@@ -213,9 +228,9 @@ def draw_names(
     gaps = 4.5 * sides / np.hypot(*sides.T)[:, None]
     centres, halves = list(points), [np.array([2.5, 2.5])] * len(points)
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
-    texts = []
+    texts = {}
     for node, point in zip(nodes, points, strict=True):
-        name = str(net.nodes[node])
+        name = str(wording.get(node, net.nodes[node]))
         half = np.array([0.3 * size * len(name), 0.45 * size])
         options = point + gaps + sides * half
         recent = slice(-400, None)  # bounds the work when thousands are named
@@ -227,7 +242,7 @@ def draw_names(
             continue
         centres.append(options[best])
         halves.append(half if len(net.nodes) <= 100 else half + size)
-        text = ax.annotate(
+        texts[node] = ax.annotate(
             name,
             tuple(xy[node]),
             tuple(gaps[best]),
@@ -239,5 +254,4 @@ def draw_names(
             zorder=6,
             **LITERAL,
         )
-        texts.append(text)
     return texts

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, is_color_like, to_rgba_array
+from matplotlib.colors import CSS4_COLORS, Normalize, is_color_like, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -100,6 +100,12 @@ def node_values(net: Network, given: Any, name: str) -> pd.Series:
     return pd.Series(list(given), net.nodes)
 
 
+def _names_a_colour(value: Any) -> bool:
+    """Matplotlib also takes "b", "C1" and "0" for colours, but those are likelier to be groups."""
+    name = value.lower() if isinstance(value, str) else ""
+    return name in CSS4_COLORS or (name.startswith(("#", "tab:", "xkcd:")) and is_color_like(name))
+
+
 class NodeColours:
     """A colour for each node (`rgba`), and the key that explains them."""
 
@@ -123,8 +129,15 @@ class NodeColours:
             self.rgba[known] = self.scale.to_rgba(numbers)
             return
         groups = pd.Categorical(values.map(str) if values.dtype == object else values)
-        palette = colours(len(groups.categories))
+        literal = all(map(_names_a_colour, groups.categories))
+        palette = (
+            to_rgba_array([name.lower() for name in groups.categories])
+            if literal
+            else colours(len(groups.categories))
+        )
         self.rgba[known] = palette[groups.codes]
+        if literal and not self.title:
+            return  # A key would only say that red is red.
         largest = np.argsort(-np.bincount(groups.codes), kind="stable")[:MAX_LEGEND]
         self.groups = {str(groups.categories[k]): palette[k] for k in np.sort(largest)}
         if len(groups.categories) > MAX_LEGEND:
