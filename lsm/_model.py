@@ -101,7 +101,8 @@ def checked_model(model: Any) -> Model:
     if model is None:
         return Model()
     if not isinstance(model, Model):
-        raise TypeError(f"model must be an lsm.Model(...), not {model!r}")
+        found = repr(model) if isinstance(model, str | type) else type(model).__name__
+        raise TypeError(f"model must be an lsm.Model(...), not {found}")
     return model
 
 

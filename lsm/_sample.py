@@ -25,7 +25,7 @@ from lsm._run.gibbs_chain import GibbsChain
 from lsm._run.hmc_chain import HMCChain
 from lsm._run.plan import check_memory, make_plan
 from lsm._run.start import checked_start
-from lsm._run.threads import ignoring_ctrl_c, run_chains, usable_cores
+from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains, usable_cores
 
 
 def sample(
@@ -72,6 +72,8 @@ def sample(
     check
         Whether to examine the fit and warn if it is doubtful.
     """
+    if isinstance(model, samplers._Settings):
+        raise TypeError("The second argument is the model; pass the sampler as sampler=...")
     network, model = checked_network(network), checked_model(model)
     sampler = _checked_sampler(sampler)
     cores = usable_cores() if cores is None else whole("cores", cores, least=1)
@@ -138,8 +140,7 @@ def _run(
     """Run the chains; return the draws that all of them have, and the seconds taken."""
     if store is not None:
         store.claim(chains[0].job)
-    for chain in chains:
-        chain.compile()
+    compile_chains(chains, progress)
     if store is None:
         seconds, interrupted = run_chains(chains, cores, progress, lambda chain: None)
     else:

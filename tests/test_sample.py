@@ -4,9 +4,11 @@ import _thread
 import gc
 import json
 import re
+import threading
 import tracemalloc
 import warnings
 import weakref
+from types import SimpleNamespace
 
 import naive
 import networkx as nx
@@ -18,7 +20,7 @@ from scipy.linalg import orthogonal_procrustes
 import lsm
 from lsm._align import align
 from lsm._model import model_of
-from lsm._run import plan, team
+from lsm._run import plan, team, threads
 from lsm._run.chain import Chain
 from lsm.samplers import AMRSG, GS, HMC, MRSG
 
@@ -215,6 +217,19 @@ def test_the_progress_bar_reaches_the_end(capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_a_slow_compilation_is_announced(monkeypatch):
+    monkeypatch.setattr(threads, "_PATIENCE_SECONDS", 0)
+    printed = threading.Event()
+    monkeypatch.setattr(threads, "print", lambda *_, **__: printed.set(), raising=False)
+    threads.compile_chains([SimpleNamespace(compile=lambda: printed.wait(60))], progress=True)
+    assert printed.is_set()
+
+
+def test_a_fit_starts_from_a_draw_of_another():
+    last = fit()["posterior"]["position"].isel(chain=0, draw=-1)
+    assert fit(init=last).attrs["init"] == "given"
+
+
 def test_a_default_fit_of_karate_raises_no_doubt():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -238,6 +253,8 @@ def test_doubts_are_warnings():
     [
         ({"network": np.eye(3)}, TypeError, "lsm.network"),
         ({"model": "poisson"}, TypeError, "lsm.Model"),
+        ({"model": GS()}, TypeError, "sampler="),
+        ({"init": xr.DataTree()}, TypeError, "not a whole fit"),
         ({"sampler": GS}, TypeError, r"GS\(\)"),
         ({"model": lsm.Model(MIXED)}, ValueError, "2 families but the network has 1"),
         ({"draws": 0}, ValueError, "draws must be at least 1"),

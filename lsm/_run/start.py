@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from lsm._checks import one_of
 from lsm._kernels.jit import Array
@@ -31,6 +32,11 @@ def checked_start(init: Any, intercept: Any, network: Network, model: Model) -> 
         intercept = checked_intercept(intercept, labels, "init_intercept")
     if init is None:
         return Start("search")
+    if isinstance(init, xr.DataTree):
+        raise TypeError(
+            "init takes positions, not a whole fit; for its last draw use "
+            "init=fit.posterior['position'].isel(chain=0, draw=-1)"
+        )
     if isinstance(init, str):
         return Start(one_of("init, as text,", init, ["origin", "prior"]), None, intercept)
     return Start("given", checked_position(init, model, labels, "init"), intercept)

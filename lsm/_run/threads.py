@@ -7,6 +7,7 @@ at once and finds all chains about equally far along.
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -16,6 +17,7 @@ from typing import Any
 from lsm._run.chain import Chain
 
 _TURN_SECONDS = 0.05
+_PATIENCE_SECONDS = 2.0
 
 
 def usable_cores() -> int:
@@ -103,6 +105,19 @@ def run_chains(
     if turns.errors:
         raise turns.errors[0]
     return seconds, interrupted
+
+
+def compile_chains(chains: Sequence[Chain], progress: bool) -> None:
+    """Load the kernels, and explain the wait if they have to be compiled first."""
+    message = "Compiling for this machine. It takes up to a minute, and is kept for later runs."
+    notice = threading.Timer(_PATIENCE_SECONDS, lambda: print(message, file=sys.stderr, flush=True))
+    if progress:
+        notice.start()
+    try:
+        for chain in chains:
+            chain.compile()
+    finally:
+        notice.cancel()
 
 
 def _progress_bar(chains: Sequence[Chain]) -> Any:
