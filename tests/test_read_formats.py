@@ -165,7 +165,7 @@ def test_an_archive_may_not_expand_without_end(tmp_path, monkeypatch, pack):
         ("1," * 60_000, "number of columns"),
         ("1," * 40_000 + "\n1,2" * 10_000, "number of cells"),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: value[:30] if isinstance(value, str) else "bytes",  # archives hold the time
 )
 def test_damaged_and_oversized_files(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
