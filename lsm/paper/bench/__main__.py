@@ -18,7 +18,7 @@ QUICK = {
     "circle 120": (30_000, 5_000, 600),
     "random 120": (30_000, 5_000, 500),
     "karate": (100_000, 40_000, 4_000),
-    "Kenya": (10_000, 0, 250),
+    "Kenya": (10_000, 0, 500),
 }
 FULL = {
     "circle 120": (100_000, 25_000, 2_500),
@@ -47,6 +47,8 @@ def _efficiency_rows(case: str, iterations: tuple[int, int, int]) -> list[dict]:
     for name, length in {"latentnet": ergmm, "ergmx": ergmm, "Stan": stan}.items():
         if length and PEERS[name].version() is not None:
             rows.append({"program": name} | efficiency.measure(case, name, length))
+    rates = [f"{row['program']} {_figure(row['ess_per_second'])}" for row in rows]
+    print(f"{case}: {', '.join(rates)}", flush=True)
     return [row | {"lsm's lead": rows[0]["ess_per_second"] / row["ess_per_second"]} for row in rows]
 
 
