@@ -158,7 +158,7 @@ ledger.test(
     versus(random, "ess", "AMRSG", "MRSG 0.5", MORE, "random layout"),
     versus(layers, "ess", "AMRSG", "MRSG 0.5", MORE, "multi-layer"),
     paper="slightly",
-    size=circle.attrs["size"],
+    size=f"{circle.attrs['size']}; multi-layer: {layers['run'].nunique()} runs",
     otherwise=WHY_ALIKE,
 )
 
@@ -224,7 +224,7 @@ ledger.test(
     Check("largest error of an intercept", mean(adaptive["intercept_error"]), below=0.15),
     paper="Figure 6",
     size=layers.attrs["size"],
-    otherwise=f"""The median run recovers the positions, to
+    otherwise=f"""The median run's error in the positions is
     {adaptive["position_error"].median():.3f}. But {(adaptive["position_error"] > 0.1).mean():.0%}
     of runs end more than 0.1 away: from the paper's start at the origin, one time can come out as
     the mirror image of the next. The intercepts do not suffer, since a mirror keeps distances.""",

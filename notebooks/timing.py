@@ -118,7 +118,8 @@ networks = [
     Scenario("circle", ("poisson",), (5.0,), nodes=nodes),
     Scenario("random", ("bernoulli",), (5.0,), nodes=nodes),
 ]
-more, longer = out.pick(test=runs, reduced=runs, full=2 * runs), 4 * iterations
+more = out.pick(test=1, reduced=1, full=2) * runs
+longer = out.pick(test=2, reduced=4, full=4) * iterations
 dials = out.results(
     "dials",
     lambda: replicate(
