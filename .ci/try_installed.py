@@ -1,4 +1,4 @@
-"""A first session with the installed package: read a file, fit, diagnose, plot, save, reopen."""
+"""A first use of the installed package: read a file, fit, diagnose, plot, save, reopen."""
 
 import sys
 from pathlib import Path
