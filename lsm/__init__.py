@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from lsm import covariates as covariates
 from lsm import datasets as datasets
 from lsm import results as results
 from lsm import samplers as samplers

@@ -1,11 +1,22 @@
 """Checks of single arguments. Each returns the value as a plain Python object."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+
+@contextmanager
+def explained(subject: str) -> Iterator[None]:
+    """Put `subject` before the message of a refusal."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{subject}: {error}") from None
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -1,22 +1,34 @@
 """The model: likelihood and priors.
 
-y[i, j, layer, time] ~ family(intercept[layer, time] - distance(x[i, time], x[j, time]))
+y[i, j, layer, time] ~ family(eta), with eta as in `_predictor`
 x[i, 0] ~ N(0, position_var I),  x[i, t] ~ N(x[i, t - 1], step_var I)
 intercept ~ N(0, intercept_sd^2)
 """
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from lsm._checks import one_of, positive, whole
+from lsm import covariates as constructors
+from lsm._checks import explained, flag, one_of, positive, whole
 from lsm._families import FAMILIES
 from lsm._kernels.jit import Array
+from lsm._terms import Term, Terms
 
 VARIANCES = ("position_var", "step_var")
+_FIXED_OR_LEARNED = (*VARIANCES, "dispersion", "effect_var")
+_POSITIVE = (
+    "intercept_sd",
+    "coefficient_sd",
+    "distance_coefficient_sd",
+    "cluster_mean_var",
+    "cluster_concentration",
+)
+_ALWAYS_SHOWN = 7  # fields; the others appear in JSON and repr only where they are set
 
 
 @dataclass(frozen=True)
@@ -31,14 +43,15 @@ class InverseGamma:
             object.__setattr__(self, name, positive(f"InverseGamma's {name}", getattr(self, name)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """A latent space model.
 
     Parameters
     ----------
     family
-        "bernoulli" or "poisson", or one of them for each layer.
+        "bernoulli", "binomial", "poisson", "negative-binomial", "normal", "truncated-normal" or
+        "log-normal"; or one of them for each layer.
     dim
         The number of coordinates of a position.
     distance
@@ -50,6 +63,24 @@ class Model:
         is fixed; an `InverseGamma` is learned.
     intercept_sd
         The prior standard deviation of each intercept.
+    trials
+        Of the binomial family: a count, one for each layer, or one for each dyad, given like a
+        dyadic covariate.
+    dispersion
+        Of the negative binomial and the three normal families. A number is fixed; an
+        `InverseGamma` is learned for each layer.
+    covariates, coefficient_sd
+        A dict by name (see `lsm.covariates`), and the prior standard deviation of each coefficient.
+    node_effects, effect_var
+        Whether each node has a sociality, or a sender and a receiver effect if the network is
+        directed; and their variance, fixed or learned.
+    distance_coefficients, distance_coefficient_sd
+        Whether each layer after the first learns a factor on the shared distances, and the prior
+        standard deviation of its logarithm.
+    clusters, cluster_mean_var, cluster_concentration
+        The number of components of a Gaussian mixture for the first positions, the prior variance
+        of their means, and the Dirichlet parameter of their weights. `position_var` is then the
+        variance within a cluster.
     """
 
     family: str | Sequence[str] = "bernoulli"
@@ -59,6 +90,17 @@ class Model:
     position_var: float | InverseGamma = InverseGamma(2, 1)
     step_var: float | InverseGamma = InverseGamma(2, 0.01)
     intercept_sd: float = 5.0
+    trials: Any = None
+    dispersion: float | InverseGamma = InverseGamma(1, 0.1)
+    covariates: Mapping[str, Any] | None = None
+    coefficient_sd: float = 5.0
+    node_effects: bool = False
+    effect_var: float | InverseGamma = InverseGamma(2, 1)
+    distance_coefficients: bool = False
+    distance_coefficient_sd: float = 2.0
+    clusters: int | None = None
+    cluster_mean_var: float = 4.0
+    cluster_concentration: float = 3.0
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -66,13 +108,23 @@ class Model:
             "dim": whole("dim", self.dim, least=1),
             "distance": one_of("distance", self.distance, ["squared", "euclidean"]),
             "positions": one_of("positions", self.positions, ["shared", "per-layer"]),
-            "intercept_sd": positive("intercept_sd", self.intercept_sd),
+            "trials": _checked_trials(self.trials),
+            "covariates": _checked_covariates(self.covariates),
+            "node_effects": flag("node_effects", self.node_effects),
+            "distance_coefficients": flag("distance_coefficients", self.distance_coefficients),
+            **{name: positive(name, getattr(self, name)) for name in _POSITIVE},
         }
-        for name in VARIANCES:
+        if self.clusters is not None:
+            checked["clusters"] = whole("clusters", self.clusters, least=2)
+        for name in _FIXED_OR_LEARNED:
             if not isinstance(value := getattr(self, name), InverseGamma):
                 checked[name] = positive(name, value, alternative="lsm.InverseGamma(shape, scale)")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        _check_combination(self)
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in _shown(self).items())})"
 
     def families(self, n_layers: int) -> tuple[str, ...]:
         """The family of each of `n_layers` layers."""
@@ -96,6 +148,64 @@ def _checked_family(family: Any) -> str | tuple[str, ...]:
     return tuple(one_of("family", name, FAMILIES) for name in family)
 
 
+def _checked_trials(trials: Any) -> int | tuple[int | None, ...] | Term | None:
+    if trials is None:
+        return None
+    if isinstance(trials, Number | str):
+        return whole("trials", trials, least=1)
+    if isinstance(trials, list | tuple | np.ndarray) and all(np.ndim(n) == 0 for n in trials):
+        return tuple(None if n is None else whole("trials", n, least=1) for n in trials)
+    with explained("trials"):
+        term = trials if isinstance(trials, Term) else constructors.dyadic(trials)
+        if term.kind != "dyadic":
+            raise ValueError(f"give a count, one per layer or one per dyad, not {term}")
+    return term
+
+
+def _checked_covariates(covariates: Any) -> Terms | None:
+    if covariates is None:
+        return None
+    if not isinstance(covariates, Mapping) or not all(isinstance(key, str) for key in covariates):
+        raise TypeError(
+            "covariates must be a dict whose keys are names, such as {'same office': ('match', "
+            f"'office'), 'km': matrix}}, not this {type(covariates).__name__}"
+        )
+    terms = {}
+    for name, given in covariates.items():
+        with explained(f"covariate {name!r}"):
+            terms[str(name)] = _checked_term(given)
+    return Terms(terms) or None
+
+
+def _checked_term(given: Any) -> Term:
+    if isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[0], str):
+        return getattr(constructors, one_of("its kind", given[0], constructors.__all__))(given[1])
+    return given if isinstance(given, Term) else constructors.dyadic(given)
+
+
+def _check_combination(model: Model) -> None:
+    names = [model.family] if isinstance(model.family, str) else model.family
+    needs = {getattr(FAMILIES[name], "needs", None) for name in names}
+    if "trials" in needs and model.trials is None:
+        raise ValueError(
+            "the binomial family needs trials=: a count, one per layer, or a matrix or table"
+        )
+    for field in "trials", "dispersion":
+        if field not in needs and getattr(model, field) != getattr(Model, field):
+            takers = [
+                name for name, each in FAMILIES.items() if getattr(each, "needs", None) == field
+            ]
+            raise ValueError(
+                f"family={model.family!r} has no {field}; leave {field}= out, or choose among "
+                f"the families {takers}"
+            )
+    if model.distance_coefficients and model.positions == "per-layer":
+        raise ValueError(
+            "distance_coefficients=True does not combine with positions='per-layer', where each "
+            "layer's positions have a scale of their own already; choose one of the two"
+        )
+
+
 def checked_model(model: Any) -> Model:
     """`model` itself, or the default one for None."""
     if model is None:
@@ -111,20 +221,61 @@ def n_groups(model: Model, n_layers: int) -> int:
     return 1 if model.positions == "shared" else n_layers
 
 
+def layers_needing(what: str, model: Model, n_layers: int) -> Array:
+    """Whether each layer's family takes "trials", or a "dispersion"."""
+    names = model.families(n_layers)
+    return np.array([getattr(FAMILIES[name], "needs", None) == what for name in names])
+
+
+def effect_names(model: Model, directed: bool) -> tuple[str, ...]:
+    if not model.node_effects:
+        return ()
+    return ("sender", "receiver") if directed else ("sociality",)
+
+
 def distance(model: Model, difference: Array) -> Array:
     """The model's distance, from differences of positions with coordinates last."""
     squared = np.einsum("...k,...k->...", difference, difference)
     return squared if model.distance == "squared" else np.sqrt(squared)
 
 
+def _shown(model: Model) -> dict[str, Any]:
+    return {
+        field.name: getattr(model, field.name)
+        for place, field in enumerate(fields(model))
+        if place < _ALWAYS_SHOWN or getattr(model, field.name) != field.default
+    }
+
+
 def model_json(model: Model) -> str:
-    return json.dumps(asdict(model))
+    """The model, with digests in place of the arrays that `model_variables` holds."""
+
+    def described(value: Any) -> Any:
+        if isinstance(value, InverseGamma):
+            return asdict(value)
+        return value.description if isinstance(value, Term) else dict(value)
+
+    return json.dumps(_shown(model), default=described)
+
+
+def model_variables(model: Model) -> dict[str, Any]:
+    """The model's arrays, for the `constant_data` of a fit."""
+    variables = model.trials.stored("trials") if isinstance(model.trials, Term) else {}
+    for place, term in enumerate((model.covariates or {}).values()):
+        variables |= term.stored(f"covariate_{place}")
+    return variables
 
 
 def model_of(fit: Any) -> Model:
     """The model that a fit records."""
-    fields = json.loads(fit.attrs["model"])
-    for name in VARIANCES:
-        if isinstance(fields[name], dict):
-            fields[name] = InverseGamma(**fields[name])
-    return Model(**fields)
+    given = json.loads(fit.attrs["model"])
+    for name in _FIXED_OR_LEARNED:
+        if isinstance(given.get(name), dict):
+            given[name] = InverseGamma(**given[name])
+    if isinstance(given.get("trials"), dict):
+        given["trials"] = Term.restored(given["trials"], fit, "trials")
+    given["covariates"] = {
+        name: Term.restored(description, fit, f"covariate_{place}")
+        for place, (name, description) in enumerate(given.get("covariates", {}).items())
+    }
+    return Model(**given)

@@ -241,15 +241,16 @@ def dyad_keys(dyads: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.ravel_multi_index(tuple(dyads.T), (shape[0], *shape))
 
 
-def require_memory(size: int, what: str) -> None:
+def require_memory(
+    size: int, what: str, advice: str = "Work with the edge list (`edges`) instead."
+) -> None:
     """Refuse, before allocating, what cannot fit in this machine's memory."""
     if size > 2**28:
         import psutil
 
         if size > (free := psutil.virtual_memory().available):
             raise ValueError(
-                f"{what} needs {size / 1e9:,.1f} GB and {free / 1e9:,.1f} GB is free. "
-                "Work with the edge list (`edges`) instead."
+                f"{what} needs {size / 1e9:,.1f} GB and {free / 1e9:,.1f} GB is free. {advice}"
             )
 
 

@@ -1,7 +1,8 @@
 """A network as the `observed_data` and `constant_data` groups of a fit, and back.
 
 observed_data holds the edge list by label. constant_data holds the labels as coordinates, the
-flags as attributes, `absent`, `missing_index`, `node_data_<k>` and `truth_<name>`.
+flags as attributes, `absent`, `missing_index`, `node_data_<k>` and `truth_<name>`; and the model's
+`covariate_<k>` and `trials`.
 """
 
 import json
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from lsm._labels import plain
+from lsm._model import Model, model_variables
 from lsm._network import DIMS, Network
 
 
@@ -24,8 +26,8 @@ def label_coords(net: Network) -> dict[str, np.ndarray]:
     }
 
 
-def network_groups(net: Network) -> dict[str, xr.Dataset]:
-    """Everything that `network_of` needs to rebuild the network."""
+def network_groups(net: Network, model: Model | None = None) -> dict[str, xr.Dataset]:
+    """Everything that `network_of` needs to rebuild the network, and `model_of` the model."""
     coords = label_coords(net)
     labels = [coords[name] for name in ("node", "node", "layer", "time")]
     observed = xr.Dataset(
@@ -47,6 +49,8 @@ def network_groups(net: Network) -> dict[str, xr.Dataset]:
         constant = constant.assign_coords(
             {name: value.variable for name, value in net.truth.coords.items() if name not in coords}
         )
+    if model is not None:
+        constant = constant.assign(model_variables(model))
     return {"observed_data": observed, "constant_data": constant}
 
 

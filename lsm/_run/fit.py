@@ -77,7 +77,7 @@ def build_fit(
             "/": xr.Dataset(attrs=attrs),
             "posterior": _labelled(job, posterior),
             "sample_stats": _labelled(job, sample_stats).assign_attrs(timings),
-            **network_groups(job.network),
+            **network_groups(job.network, job.model),
         }
     )
 
