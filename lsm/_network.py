@@ -90,10 +90,11 @@ class Network:
         if weight.shape != (len(edges),) or not np.isfinite(weight).all():
             raise ValueError(f"edge_weight must hold {len(edges)} finite numbers, one per edge.")
         missing = np.asarray(() if missing_index is None else missing_index, np.int64)
-        dyads, order = _sorted_dyads(
-            np.concatenate([edges, missing.reshape(-1, 4)]), shape, directed, n_rows
-        )
-        weight = np.concatenate([weight, np.full(len(dyads) - len(edges), np.nan)])[order]
+        if missing.size:
+            edges = np.concatenate([edges, missing.reshape(-1, 4)])
+            weight = np.concatenate([weight, np.full(len(edges) - len(weight), np.nan)])
+        dyads, order = _sorted_dyads(edges, shape, directed, n_rows)
+        weight = weight[order]
         unobserved = np.isnan(weight)
         tied = ~unobserved & (weight != 0)
         if away.any():
@@ -104,7 +105,8 @@ class Network:
                 raise ValueError(f"The edge {first} joins a node that is absent there.")
             unobserved &= ~involves_absent
 
-        arrays = dyads[tied], weight[tied], dyads[unobserved], away
+        kept = slice(None) if tied.all() else tied  # a mask would copy the edges
+        arrays = dyads[kept], weight[kept], dyads[unobserved], away
         for array in arrays:
             array.setflags(write=False)
         table = _node_table(node_data, labels[0], n_rows)
@@ -257,23 +259,28 @@ def require_memory(
 def _sorted_dyads(
     dyads: np.ndarray, shape: tuple[int, int, int], directed: bool, n_rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Check and sort the dyads (orienting them in place); also return the order used."""
-    if not directed:
-        source, target = dyads[:, 0].copy(), dyads[:, 1].copy()
-        dyads[:, 0], dyads[:, 1] = np.minimum(source, target), np.maximum(source, target)
+    """A checked, oriented and sorted copy of the dyads, and the order used."""
 
     def refuse(bad: np.ndarray, reason: str) -> None:
         if bad.any():
             raise ValueError(f"The dyad at positions {dyads[np.argmax(bad)].tolist()} {reason}.")
 
     refuse(((dyads < 0) | (dyads >= (shape[0], *shape))).any(axis=1), f"lies outside {shape}")
-    refuse(dyads[:, 0] == dyads[:, 1], "joins a node to itself")
+    source, target, layer, time = dyads.T
+    refuse(source == target, "joins a node to itself")
     if n_rows:
-        refuse((dyads[:, 0] >= n_rows) | (dyads[:, 1] < n_rows), "stays on one side")
-    keys = dyad_keys(dyads, shape)
-    order = np.argsort(keys, kind="stable")
-    dyads = dyads[order]
-    refuse(np.diff(keys[order]) == 0, "is given twice")
+        refuse((source < n_rows) == (target < n_rows), "stays on one side")
+    if not directed:
+        source, target = np.minimum(source, target), np.maximum(source, target)
+    keys = np.ravel_multi_index((source, target, layer, time), (shape[0], *shape))
+    del source, target
+    order = np.argsort(keys)
+    keys = keys[order]
+    twice = keys[1:] == keys[:-1]
+    dyads = np.empty((len(keys), 4), np.int64)
+    for axis, size in reversed(list(enumerate((shape[0], *shape)))):
+        np.divmod(keys, size, out=(keys, dyads[:, axis]))
+    refuse(twice, "is given twice")
     return dyads, order
 
 

@@ -1,6 +1,7 @@
 """Networks drawn from the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,22 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from lsm._checks import flag, whole
-from lsm._families import FAMILIES, Family
+from lsm._families import FAMILIES
 from lsm._kernels.jit import Array
 from lsm._labels import node_labels, slice_labels
-from lsm._model import VARIANCES, Model, checked_model, distance
-from lsm._network import Network
-from lsm._parameters import (
-    INTERCEPT_DIMS,
-    POSITION_DIMS,
-    as_array,
-    checked_intercept,
-    checked_position,
-    draw_position,
-    draw_variance,
-)
+from lsm._model import Model, checked_model
+from lsm._network import Network, require_memory
+from lsm._parameters import DIMS_OF, INTERCEPT_DIMS, POSITION_DIMS, as_array, checked_parameters
+from lsm._predictor import Predictor
+from lsm._prior import completed
+from lsm._thinning import RATES, Slice, draw_ties
 
 _BLOCK = 2**20  # dyads drawn at once
+_LARGE = 4096  # nodes, beyond which thinning is used where it applies
+_EDGE_BYTES = 120  # at the peak
+
+Ties = tuple[Array, Array, Array]  # source, target, weight
 
 
 def simulate(
@@ -32,10 +32,17 @@ def simulate(
     *,
     position: Any = None,
     intercept: Any = None,
-    nodes: int | Iterable[Any] | None = None,
+    nodes: int | Iterable[Any] | pd.DataFrame | None = None,
     layers: int | Iterable[Any] | None = None,
     times: int | Iterable[Any] | None = None,
     directed: bool = False,
+    rows: int | None = None,
+    coefficient: Any = None,
+    dispersion: Any = None,
+    distance_coefficient: Any = None,
+    sociality: Any = None,
+    sender: Any = None,
+    receiver: Any = None,
     seed: int | np.random.Generator | None = None,
 ) -> Network:
     """Draw a network. Parameters left out are drawn from the prior; its `truth` holds them all.
@@ -48,55 +55,141 @@ def simulate(
         A number or (layer, time).
     nodes, layers, times
         A count or labels. By default they follow `position`, `intercept` and the model's families.
+        `nodes` may also be a DataFrame of attributes, indexed by label.
+    rows
+        Makes the network bipartite, with the first `rows` nodes on one side.
+    coefficient, dispersion, distance_coefficient, sociality, sender, receiver
+        A number, or one for each covariate, layer or node: in order, or by label.
     """
     model, directed = checked_model(model), flag("directed", directed)
     rng = np.random.default_rng(seed)
-    labels = _labels(model, position, intercept, {"node": nodes, "layer": layers, "time": times})
-    n_nodes, n_layers, n_times = map(len, labels.values())
-    families = model.families(n_layers)
-    variances = {name: draw_variance(rng, getattr(model, name)) for name in VARIANCES}
-    if position is None:
-        groups = 1 if model.positions == "shared" else n_layers
-        position = draw_position(rng, (n_nodes, groups, n_times, model.dim), **variances)
-    if intercept is None:
-        intercept = rng.normal(0, model.intercept_sd, (n_layers, n_times))
-    shape = (n_nodes, n_layers, n_times, model.dim)
-    position = np.broadcast_to(checked_position(position, model, labels), shape).copy()
-    intercept = checked_intercept(intercept, labels)
+    table = nodes if isinstance(nodes, pd.DataFrame) else None
+    asked = {"node": nodes if table is None else table.index, "layer": layers, "time": times}
+    labels = _labels(model, position, intercept, asked)
+    layout: dict[str, Any] = {f"{dim}s": index for dim, index in labels.items()}
+    layout |= {"directed": directed, "node_data": table}
+    layout["n_rows"] = 0 if rows is None else whole("rows", rows, least=1)
+    empty = Network.from_indices([], [], **layout)
+    predictor = Predictor(empty, model)
+    given = checked_parameters(
+        empty,
+        model,
+        position=position,
+        intercept=intercept,
+        coefficient=coefficient,
+        dispersion=dispersion,
+        distance_coefficient=distance_coefficient,
+        sociality=sociality,
+        sender=sender,
+        receiver=receiver,
+    )
+    values = completed(rng, empty, model, given)
+    _require_room(empty, predictor, values)
+    network = Network.from_indices(*_edges(rng, empty, predictor, values), **layout)
+    return replace(network, truth=_truth(labels, model, values))
 
-    index, weight = [], []
+
+def _edges(
+    rng: np.random.Generator, empty: Network, predictor: Predictor, values: dict[str, Any]
+) -> tuple[Array, Array]:
+    n_nodes, n_layers, n_times = empty.shape
+    model, index, weights = predictor.model, [], []
     for layer, time in np.ndindex(n_layers, n_times):
-        x, level = position[:, layer, time], intercept[layer, time]
-        for pairs, y in _draw_slice(rng, model, FAMILIES[families[layer]], x, level, directed):
-            index.append(np.column_stack([pairs, np.tile([layer, time], (len(y), 1))]))
-            weight.append(y)
-    truth = xr.Dataset(
-        {"position": (POSITION_DIMS, position), "intercept": (INTERCEPT_DIMS, intercept)},
-        {dim: values.to_numpy() for dim, values in labels.items()},
-    )
-    return Network.from_indices(
-        np.concatenate(index),
-        np.concatenate(weight),
-        nodes=labels["node"],
-        layers=labels["layer"],
-        times=labels["time"],
-        directed=directed,
-        truth=truth.assign(variances).assign_coords(coordinate=np.arange(model.dim)),
-    )
+        family = model.families(n_layers)[layer]
+        thinned = n_nodes > _LARGE and family in RATES and not model.covariates
+        draw = _by_thinning if thinned else _dyad_by_dyad
+        for source, target, y in draw(rng, empty, predictor, values, family, (layer, time)):
+            index.append(np.column_stack(np.broadcast_arrays(source, target, layer, time)))
+            weights.append(y)
+    return np.concatenate(index), np.concatenate(weights)
 
 
-def _draw_slice(
-    rng: np.random.Generator, model: Model, family: Family, x: Array, level: float, directed: bool
-) -> Iterable[tuple[Array, Array]]:
-    """The non-zero dyads and their weights, a block of rows at a time."""
-    everyone = np.arange(len(x))
-    for rows in np.array_split(everyone, min(len(x), -(-(len(x) ** 2) // _BLOCK))):
-        source, target = np.nonzero(
-            rows[:, None] != everyone if directed else rows[:, None] < everyone
-        )
+def _draw(family: str, rng: Any, eta: Array, extra: Any) -> Array:
+    each: Any = FAMILIES[family]
+    return each.draw(rng, eta, extra) if hasattr(each, "needs") else each.draw(rng, eta)
+
+
+def _is_dyad(network: Network, source: Array, target: Array) -> Array:
+    if network.bipartite:
+        return (source < network.n_rows) & (target >= network.n_rows)
+    return source != target if network.directed else source < target
+
+
+def _dyad_by_dyad(
+    rng: np.random.Generator,
+    empty: Network,
+    predictor: Predictor,
+    values: dict[str, Any],
+    family: str,
+    where: tuple[int, int],
+) -> Iterator[Ties]:
+    everyone = np.arange(n := len(empty.nodes))
+    for rows in np.array_split(everyone, min(n, -(-(n**2) // _BLOCK))):
+        source, target = np.nonzero(_is_dyad(empty, rows[:, None], everyone))
         source += rows[0]
-        y = family.draw(rng, level - distance(model, x[source] - x[target]))
-        yield np.column_stack([source, target])[y != 0], y[y != 0]
+        dyads = source, target, *where
+        y = _draw(family, rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads))
+        yield source[y != 0], target[y != 0], y[y != 0]
+
+
+def _by_thinning(
+    rng: np.random.Generator,
+    empty: Network,
+    predictor: Predictor,
+    values: dict[str, Any],
+    family: str,
+    where: tuple[int, int],
+) -> Iterator[Ties]:
+    (layer, time), position = where, values["position"]
+    effects = [values[name] for name in predictor.effects] or [np.zeros(len(position))]
+    sender, receiver = effects[0].copy(), effects[-1].copy()
+    if empty.bipartite:
+        sender[empty.n_rows :] = receiver[: empty.n_rows] = -np.inf
+    factor = values["distance_coefficient"][layer] if "distance_coefficient" in values else 1
+    power = 1 if predictor.model.distance == "squared" else 0.5
+    dyads = Slice(
+        position[:, layer % position.shape[1], time],
+        values["intercept"][where],
+        sender,
+        receiver,
+        lambda squared: factor * squared**power,
+        ordered=empty.directed or empty.bipartite,
+    )
+    yield draw_ties(rng, dyads, family, lambda eta: _draw(family, rng, eta, 1.0))
+
+
+def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) -> None:
+    """Refuse a network whose edges, judged by a sample of dyads, cannot fit in memory."""
+    if empty.n_dyads < 4 * _BLOCK:
+        return
+    n_nodes, n_layers, n_times = empty.shape
+    rng, edges = np.random.default_rng(0), 0.0
+    for layer, family in enumerate(predictor.model.families(n_layers)):
+        size = _BLOCK // n_layers
+        source, target, time = rng.integers([[n_nodes], [n_nodes], [n_times]], size=(3, size))
+        dyads = source, target, layer, time
+        y = _draw(family, rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads))
+        edges += ((y != 0) & _is_dyad(empty, source, target)).mean() * n_nodes**2 * n_times
+    require_memory(
+        int(edges * _EDGE_BYTES), f"A network of about {edges:,.0f} edges", "Lower the intercept."
+    )
+
+
+def _truth(labels: dict[str, pd.Index], model: Model, values: dict[str, Any]) -> xr.Dataset:
+    variables = {}
+    for name, value in values.items():
+        dims = DIMS_OF.get(name, ())
+        sizes = dict(zip(dims, np.shape(value), strict=True))
+        shape = [len(labels[dim]) if dim in labels else size for dim, size in sizes.items()]
+        variables[name] = dims, np.broadcast_to(value, shape).copy()
+    truth = xr.Dataset(variables)
+    named = labels | {"covariate": pd.Index(list(model.covariates or ()))}
+    return truth.assign_coords(
+        {
+            dim: named[str(dim)].to_numpy() if dim in named else np.arange(size)
+            for dim, size in truth.sizes.items()
+        }
+    )
 
 
 def _labels(

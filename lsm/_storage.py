@@ -31,7 +31,7 @@ def network_groups(net: Network, model: Model | None = None) -> dict[str, xr.Dat
     coords = label_coords(net)
     labels = [coords[name] for name in ("node", "node", "layer", "time")]
     observed = xr.Dataset(
-        {dim: ("edge", labels[k][net.edge_index[:, k]]) for k, dim in enumerate(DIMS)}
+        {dim: ("edge", _taken(labels[k], net.edge_index[:, k])) for k, dim in enumerate(DIMS)}
         | {"weight": ("edge", net.edge_weight)}
     )
     constant = xr.Dataset(
@@ -52,6 +52,11 @@ def network_groups(net: Network, model: Model | None = None) -> dict[str, xr.Dat
     if model is not None:
         constant = constant.assign(model_variables(model))
     return {"observed_data": observed, "constant_data": constant}
+
+
+def _taken(labels: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The label of each place. A single label is repeated without taking memory."""
+    return np.broadcast_to(labels, places.shape) if len(labels) == 1 else labels[places]
 
 
 def network_of(fit: xr.DataTree) -> Network:
