@@ -177,12 +177,17 @@ def _by_dyad(term: Term, network: Network, layers: Array) -> Array:
 def _placed(term: Term, network: Network) -> Array:
     """A fresh array in the network's order, with UNLISTED where the term says nothing."""
     assert term.values is not None
-    given, labels, n, n_rows = term.values, term.labels, len(network.nodes), network.n_rows
+    given, labels, n, n_rows = term.values, list(term.labels), len(network.nodes), network.n_rows
     spans = [slice(None)] * 4
+    if network.bipartite and str(network.nodes[0]).startswith("row "):
+        # `lsm.network` sets the sides apart like this when they share a label.
+        for axis, prefix in enumerate(["row ", "column "]):
+            if (own := labels[axis]) is not None and (_found(own, network.nodes) < 0).all():
+                labels[axis] = prefix + own.astype(str)
     if network.bipartite and not term.from_table and given.shape[:2] != (n, n):
         spans[:2] = slice(n_rows), slice(n_rows, None)
-        if labels[0] is not None and _found(labels[0], network.nodes[:1])[0] < 0:
-            given, labels = given.swapaxes(0, 1), (labels[1], labels[0], *labels[2:])
+        if labels[1] is not None and _found(labels[1], network.nodes[:1])[0] >= 0:
+            given, labels[:2] = given.swapaxes(0, 1), labels[1::-1]
     places = []
     for axis, (own, wanted) in enumerate(zip(labels, _labels(network), strict=True)):
         what = ("row", "column", *DIMS[2:])[axis]

@@ -12,9 +12,9 @@ from scipy import sparse
 from lsm._kernels.jit import Array
 from lsm._labels import node_labels, plain, slice_labels
 from lsm._network import DIMS, Network, require_memory
+from lsm._read.columns import endpoints, names_all, usual
 from lsm._terms import UNLISTED, Term
 
-_ENDS = [("source", "target"), ("from", "to"), ("sender", "receiver"), ("i", "j"), ("u", "v")]
 _TOO_LARGE = "A dyadic covariate is held as a dense matrix; node attributes are not."
 
 
@@ -90,28 +90,32 @@ def table_columns(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, Any]:
     for role, column in named.items():
         if column not in table.columns:
             raise ValueError(f"{role}={column!r} is not among the columns {list(table.columns)}")
-    free = {str(name).strip().lower(): name for name in table if name not in named.values()}
-    found = {role: free[role] for role in DIMS[2:] if role in free}
-    is_matrix = set(table.columns) == set(table.index)
-    for source, target in [] if is_matrix else _ENDS:
-        if source in free and target in free:
-            found |= {"source": free[source], "target": free[target]}
-            break
-    else:
-        ends = table.iloc[:, :2]
-        if table.shape[1] == 3 and ends.select_dtypes(["number", "bool"]).shape[1] == 0:
-            found |= dict(zip(DIMS, ends.columns, strict=False))
-    columns = found | named
+    columns = dict(named)
+
+    def free() -> list[Any]:
+        return [name for name in table if name not in columns.values()]
+
+    if not names_all(["", *table.columns], table.index):
+        ends = endpoints(list(table.columns))
+        if (
+            table.shape[1] == 3
+            and table.iloc[:, :2].select_dtypes(["number", "bool"]).shape[1] == 0
+        ):
+            ends = ends or (0, 1)
+        columns = dict(zip(DIMS, table.columns[list(ends or ())], strict=False)) | named
     if not {"source", "target"} <= set(columns):
         return {}
+    for role in DIMS[2:]:
+        spare = len(free()) - ("value" not in columns)
+        if role not in columns and spare > 0 and len(found := usual(role, free())) == 1:
+            columns[role] = free()[found[0]]
     if "value" not in columns:
-        others = [name for name in table if name not in columns.values()]
-        if len(others) != 1 and "value" not in free:
+        if len(free()) != 1:
             raise ValueError(
                 f"the table has the columns {list(table.columns)}; say which holds the values, "
                 "with lsm.covariates.dyadic(table, value=...)"
             )
-        columns["value"] = free.get("value", others[0])
+        columns["value"] = free()[0]
     return columns
 
 

@@ -272,7 +272,7 @@ def _sorted_dyads(
         refuse((source < n_rows) == (target < n_rows), "stays on one side")
     if not directed:
         source, target = np.minimum(source, target), np.maximum(source, target)
-    keys = np.ravel_multi_index((source, target, layer, time), (shape[0], *shape))
+    keys = np.asarray(np.ravel_multi_index((source, target, layer, time), (shape[0], *shape)))
     del source, target
     order = np.argsort(keys)
     keys = keys[order]

@@ -87,7 +87,7 @@ def draw_ties(
 
     def eta(i: Array, j: Array) -> tuple[Array, Array]:
         """The distance's share, and the rest."""
-        squared = sum((axis[i] - axis[j]) ** 2 for axis in tree.x)
+        squared = ((tree.x.take(i, axis=1) - tree.x.take(j, axis=1)) ** 2).sum(axis=0)
         return dyads.apart(squared), dyads.level + tree.effects[0][i] + tree.effects[1][j]
 
     keys, weights = [np.zeros(0, np.int64)], [np.zeros(0)]
@@ -115,7 +115,7 @@ def draw_ties(
 
 def _settled_boxes(tree: _Tree, dyads: Slice) -> Iterator[tuple[int, Array, Array, Array]]:
     """Pairs of boxes that hold every dyad once: depth, (2, pair), least distance, mean points."""
-    pending = [(0, np.zeros((2, 1), np.int64))]
+    pending: list[tuple[int, Array]] = [(0, np.zeros((2, 1), np.int64))]
     while pending:
         depth, pairs = pending.pop()
         nearest, typical = map(dyads.apart, tree.squared_distances(depth, pairs))

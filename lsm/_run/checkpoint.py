@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from lsm._covariates import covariates_of
 from lsm._kernels.jit import Array
 from lsm._model import model_json
 from lsm._run.chain import Chain, Job
@@ -28,6 +29,11 @@ _APPLICATION = 0x4C534D43  # "LSMC"
 _INTERVAL = 2.0  # least seconds between two saves of a chain
 _OVERHEAD = 0.03  # most of the run's time that saving may take
 _BLOCK_BYTES = 2**24
+_DIGESTED = {
+    "network": "another network",
+    "covariates": "other values of the covariates",
+    "init": "another init",
+}
 _SCHEMA = """CREATE TABLE records (
     kind TEXT, chain INTEGER, first INTEGER, crc INTEGER, content BLOB,
     PRIMARY KEY (kind, chain, first))"""
@@ -100,10 +106,10 @@ class Checkpoint:
                 self._write("settings", 0, 0, json.dumps(settings).encode())
             return
         for name, value in settings.items():
-            if (stored := self.settings[name]) != value:
-                detail = "" if name in ("network", "init") else f" ({stored}, not {value})"
+            if (stored := self.settings.get(name)) != value:
+                other = _DIGESTED.get(name, f"another {name} ({stored}, not {value})")
                 raise ValueError(
-                    f"The checkpoint {self.path} was made with another {name}{detail}. It is "
+                    f"The checkpoint {self.path} was made with {other}. It is "
                     "untouched: repeat the original call, or choose another path."
                 )
 
@@ -243,7 +249,8 @@ def _digest(*parts: Any) -> str:
         is_array = isinstance(part, np.ndarray)
         digest.update(json.dumps(part.shape if is_array else part, default=str).encode())
         if is_array:
-            digest.update(np.ascontiguousarray(part, "<f8").tobytes())
+            for block in np.array_split(part, 1 + part.nbytes // _BLOCK_BYTES):
+                digest.update(np.ascontiguousarray(block, "<f8").tobytes())
     return digest.hexdigest()
 
 
@@ -252,8 +259,10 @@ def _settings(job: Job) -> dict[str, Any]:
     net, plan = job.network, job.plan
     labels = [index.tolist() for index in (net.nodes, net.layers, net.times)]
     dyads = net.edge_index, net.edge_weight, net.missing_index, net.absent
+    covariates = [covariate.values for covariate in covariates_of(net, job.model)]
     return {
         "network": _digest(labels, net.directed, net.n_rows, *dyads),
+        "covariates": _digest(*covariates) if covariates else None,
         "model": model_json(job.model),
         "sampler": sampler_json(job.sampler),
         "init": _digest(job.start.kind, job.start.position, job.start.intercept),
