@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from lsm import checks as checks
 from lsm import covariates as covariates
 from lsm import datasets as datasets
 from lsm import results as results

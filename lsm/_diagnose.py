@@ -1,12 +1,13 @@
 """Convergence checks on what rotation and translation leave alone.
 
 Coordinates are only defined up to a rigid motion, so their R-hat measures the alignment as much as
-the chains. The checks use intercepts, variances and distances between nodes instead.
+the chains. The checks use distances between nodes instead, and everything else that was learned.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,19 +15,22 @@ import xarray as xr
 
 from lsm._checks import whole
 from lsm._convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
+from lsm._draws import Draws, Values, mean_and_sd
 from lsm._labels import plain
-from lsm._network import DIMS, Network
+from lsm._network import Network
 from lsm._posterior import Posterior
+from lsm._quantities import label_table, parameters
 
 MAX_R_HAT = 1.01
 MAX_DISTANCE_R_HAT = 1.05
 TOLERATED_SHARE = 0.01  # of the distances, above their limit
 MIN_ESS = 100
 _MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
+_MAX_CHECKED = 4000  # distances or node effects in that check, enough to estimate a share of 1%
 
 
 def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -> pd.DataFrame:
-    """R-hat and effective sample sizes of intercepts, variances and a sample of distances.
+    """R-hat and effective sample sizes of the learned parameters and a sample of distances.
 
     Parameters
     ----------
@@ -42,45 +46,64 @@ def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -
     -------
     pandas.DataFrame
         Columns quantity, source, target, layer, time, mean, sd, r_hat, ess_bulk and ess_tail.
-        A label that does not apply is None. Distances are Euclidean, not squared. A statistic is
-        NaN if its quantity never moved or there are fewer than four draws a chain.
+        A label that does not apply is None. A node effect has its node in source; a covariate or
+        cluster is in brackets, as in "coefficient[age]". Distances are Euclidean, not squared. A
+        statistic is NaN if its quantity never moved or there are fewer than four draws a chain.
     """
     posterior = Posterior.of(fit)
-    dyads = sampled_dyads(posterior, distances, seed)
-    labels, draws = _parameters(posterior)
-    labels = pd.concat([labels, _distance_labels(posterior, dyads)], ignore_index=True)
-    blocks = [_summary(draws), *map(_summary, distance_draws(posterior.position, dyads))]
-    return labels.join(pd.concat(blocks, ignore_index=True))
+    dyads, nodes = sampled_dyads(posterior, distances, seed), posterior.network.nodes.tolist()
+    table, draws = parameters(posterior)
+    labels, blocks = [table], [_summary(draws)]
+    for name in posterior.node_effects:
+        labels.append(label_table([[name, node, None, None, None] for node in nodes]))
+        blocks += map(_summary, _effect_draws(posterior.draws, np.arange(len(nodes)), name))
+    labels.append(_distance_labels(posterior, dyads))
+    blocks += map(_summary, distance_draws(posterior.draws, dyads))
+    statistics = pd.DataFrame(
+        np.hstack(blocks).T, columns=["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    )
+    return pd.concat(labels, ignore_index=True).join(statistics)
 
 
 def convergence_warning(fit: xr.DataTree) -> str | None:
     """What is wrong with the chains and what to try, or None if they pass."""
     posterior = Posterior.of(fit)
-    n_chains, n_draws = posterior.intercept.shape[:2]
+    n_chains, n_draws = posterior.draws.shape
     if n_draws < MIN_DRAWS:
         return (
             f"The chains are too short to check: {n_draws} draws each. "
             "Run hundreds of draws before trusting the fit."
         )
-    labels, draws = _parameters(posterior)
+    labels, draws = parameters(posterior)
     labels = labels.assign(r_hat=r_hat(draws), ess=ess_bulk(draws))
-    dyads = sampled_dyads(posterior)
-    position = posterior.position[:, :: -(-n_draws // _MAX_CHECKED_DRAWS)]
-    distance_r_hat = np.concatenate([r_hat(block) for block in distance_draws(position, dyads)])
-    # The median needs only a few of the distances.
-    few = dyads[:: max(1, len(dyads) // 50)]
-    distance_ess = np.concatenate([ess_bulk(b) for b in distance_draws(posterior.position, few)])
+    net = posterior.network
+    findings = _parameter_findings(labels, net)
+    disagreement = (labels["r_hat"] > MAX_R_HAT).any()
 
-    findings = _parameter_findings(labels, posterior.network)
-    disagree = ~(distance_r_hat <= MAX_DISTANCE_R_HAT)
-    if disagree.mean() > TOLERATED_SHARE:
-        findings.append(_distance_finding(posterior.network, dyads, distance_r_hat, disagree))
-    if (median := np.median(np.nan_to_num(distance_ess))) < MIN_ESS:
-        findings.append(f"The median distance has only {median:.0f} effective draws.")
+    # Among hundreds of series, a few are over any limit by chance, so these are judged together.
+    dyads, nodes = (
+        _spaced(sampled_dyads(posterior), _MAX_CHECKED),
+        _spaced(np.arange(len(net.nodes)), _MAX_CHECKED),
+    )
+    crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {
+        "distance": (distance_draws, dyads, dyads[:, :2])
+    }
+    for name in posterior.node_effects:
+        crowds[f"{name} effect"] = partial(_effect_draws, name=name), nodes, nodes[:, None]
+    thinned = posterior.draws.thinned(-(-n_draws // _MAX_CHECKED_DRAWS))
+    for what, (read, items, ends) in crowds.items():
+        values = np.concatenate([r_hat(block) for block in read(thinned, items)])
+        if (bad := ~(values <= MAX_DISTANCE_R_HAT)).mean() > TOLERATED_SHARE:
+            findings.append(_node_finding(net, what, ends, values, bad))
+            disagreement = True
+        ess = np.concatenate(
+            [ess_bulk(block) for block in read(posterior.draws, _spaced(items, 60))]
+        )
+        if (median := np.median(np.nan_to_num(ess))) < MIN_ESS:
+            findings.append(f"The median {what} has only {median:.0f} effective draws.")
     if not findings:
         return None
 
-    disagreement = disagree.mean() > TOLERATED_SHARE or (labels["r_hat"] > MAX_R_HAT).any()
     headline = "The chains are too short."
     advice = f"Try a longer run ({_longer_run(fit, n_draws)})."
     if disagreement:
@@ -90,6 +113,8 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
             " If that does not help, the posterior has several modes: use the default init with"
             " samplers.HMC(tempering=True), or a larger dim, which gives nodes room to pass."
         )
+        if labels["quantity"][labels["r_hat"] > MAX_R_HAT].str.startswith("cluster_").any():
+            advice += " Clusters that the network does not support also wander: try fewer."
     if n_chains == 1:
         advice += " One chain cannot reveal other modes: use chains=4."
     return "\n".join([headline, *findings, f"{advice} lsm.diagnose(fit) has the details."])
@@ -124,29 +149,26 @@ def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0)
     return np.unique(np.column_stack([source, target, *np.unravel_index(where, slices)]), axis=0)
 
 
-def distance_draws(position: np.ndarray, dyads: np.ndarray) -> Iterator[np.ndarray]:
+def _spaced(items: np.ndarray, limit: int) -> np.ndarray:
+    return items[:: -(-len(items) // limit)]
+
+
+def distance_draws(draws: Draws, dyads: np.ndarray) -> Iterator[np.ndarray]:
     """The draws (dyad, chain, draw) of Euclidean distances, a few dyads at a time."""
-    step = max(1, 2**19 // (position.shape[0] * position.shape[1]))
-    for start in range(0, len(dyads), step):
-        source, target, layer, time = dyads[start : start + step].T
-        gap = position[:, :, source, layer, time] - position[:, :, target, layer, time]
-        yield np.sqrt(np.einsum("cdpk,cdpk->pcd", gap, gap, dtype=np.float64))
+
+    def distance(values: Values, items: slice, _: slice) -> np.ndarray:
+        source, target, layer, time = dyads[items].T
+        position = values["position"]
+        gap = position[:, source, layer, time] - position[:, target, layer, time]
+        return np.sqrt(np.einsum("dpk,dpk->dp", gap, gap))
+
+    for _, table in draws.only("position").by_item(len(dyads), distance):
+        yield table.reshape(len(table), draws.shape[0], -1)
 
 
-def _parameters(posterior: Posterior) -> tuple[pd.DataFrame, np.ndarray]:
-    """Labels and draws (series, chain, draw) of all that was learned but the positions."""
-    rows, series = [], []
-    variables = posterior.variables
-    for name in sorted(map(str, variables.data_vars), key=lambda name: name != "intercept"):
-        if "coordinate" in (variable := variables[name]).dims:
-            continue
-        dims = variable.dims[2:]
-        labels = [variable.get_index(dim) for dim in dims]
-        for index in np.ndindex(variable.shape[2:]):
-            at = {dim: plain(axis[k]) for dim, axis, k in zip(dims, labels, index, strict=True)}
-            rows.append([name, at.get("node"), None, at.get("layer"), at.get("time")])
-        series.append(variable.values.reshape(*variable.shape[:2], -1).transpose(2, 0, 1))
-    return _label_table(rows), np.concatenate(series)
+def _effect_draws(draws: Draws, nodes: np.ndarray, name: str) -> Iterator[np.ndarray]:
+    for _, table in draws.of_elements(name, nodes):
+        yield table.reshape(len(table), draws.shape[0], -1)
 
 
 def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
@@ -155,18 +177,12 @@ def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
     columns = [axis.take(dyads[:, k]).tolist() for k, axis in enumerate(axes)]
     if posterior.shared and len(net.layers) > 1:
         columns[2] = [None] * len(dyads)
-    return _label_table([["distance", *row] for row in zip(*columns, strict=True)])
+    return label_table([["distance", *row] for row in zip(*columns, strict=True)])
 
 
-def _label_table(rows: list[list]) -> pd.DataFrame:
-    # Object columns keep integer labels whole beside the gaps.
-    return pd.DataFrame(rows, columns=["quantity", *DIMS], dtype=object)
-
-
-def _summary(draws: np.ndarray) -> pd.DataFrame:
-    pooled = pd.DataFrame(draws.reshape(len(draws), -1).T)
-    columns = {"mean": pooled.mean(skipna=False), "sd": pooled.std(skipna=False)}
-    return pd.DataFrame(columns | {f.__name__: f(draws) for f in (r_hat, ess_bulk, ess_tail)})
+def _summary(draws: np.ndarray) -> np.ndarray:
+    moments = mean_and_sd(draws.reshape(len(draws), -1))
+    return np.array([*moments, r_hat(draws), ess_bulk(draws), ess_tail(draws)])
 
 
 def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
@@ -195,18 +211,20 @@ def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
     return findings
 
 
-def _distance_finding(net: Network, dyads: np.ndarray, values: np.ndarray, bad: np.ndarray) -> str:
+def _node_finding(
+    net: Network, what: str, ends: np.ndarray, values: np.ndarray, bad: np.ndarray
+) -> str:
     """Name the few nodes that account for the most disagreement, worst first."""
-    ends = dyads[bad, :2]
+    ends = ends[bad]
     excess = np.nan_to_num(np.minimum(values[bad], 3), nan=3) - 1
     names: list[str] = []
     while len(ends) and len(names) < 8:
-        node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, 2)))
+        node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, ends.shape[1])))
         names.append(repr(plain(net.nodes[node])))
         unexplained = (ends != node).all(axis=1)
         ends, excess = ends[unexplained], excess[unexplained]
     return (
-        f"R-hat is over {MAX_DISTANCE_R_HAT} for {bad.sum():,} of {len(bad):,} distances, "
+        f"R-hat is over {MAX_DISTANCE_R_HAT} for {bad.sum():,} of {len(bad):,} {what}s, "
         f"{'above all ' if len(ends) else ''}those of node{'s' * (len(names) > 1)} "
         f"{', '.join(names)}."
     )

@@ -14,10 +14,14 @@ import pandas as pd
 import xarray as xr
 
 from lsm._checks import fraction
+from lsm._clusters import membership
+from lsm._draws import Draws, Values
 from lsm._labels import as_index, plain
 from lsm._model import Model, model_of
 from lsm._network import Network
 from lsm._storage import label_coords, network_of
+
+NODE_EFFECTS = "sociality", "sender", "receiver"
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,11 @@ class Posterior:
         if "posterior" not in fit.children:
             raise ValueError("This tree has no posterior. Pass the whole result of lsm.sample.")
         variables = fit["posterior"].to_dataset()
-        variables = variables.expand_dims([d for d in ("chain", "draw") if d not in variables.dims])
-        variables = variables.transpose("chain", "draw", ...)
+        # Either call would load draws that are still in a file, so it is made only if needed.
+        if lacking := [dim for dim in ("chain", "draw") if dim not in variables.dims]:
+            variables = variables.expand_dims(lacking)
+        if any(each.dims[:2] != ("chain", "draw") for each in variables.data_vars.values()):
+            variables = variables.transpose("chain", "draw", ...)
         if 0 in (variables.sizes["chain"], variables.sizes["draw"]):
             raise ValueError("This fit holds no draws. Sample for longer, or select more of them.")
         for dim, labels in label_coords(network).items():
@@ -51,37 +58,71 @@ class Posterior:
         """Whether one set of positions serves every layer."""
         return self.model.positions == "shared" or len(self.network.layers) == 1
 
-    @cached_property
-    def position(self) -> np.ndarray:
-        """(chain, draw, node, layer, time, coordinate), with one layer if positions are shared."""
-        position = self.variables["position"]
-        return (position.isel(layer=slice(1)) if self.shared else position).values
+    @property
+    def node_effects(self) -> list[str]:
+        return [name for name in NODE_EFFECTS if name in self.variables]
 
     @cached_property
-    def intercept(self) -> np.ndarray:
-        """(chain, draw, layer, time)."""
-        return self.variables["intercept"].values
+    def draws(self) -> Draws:
+        """All draws, unread. Positions and mixtures have one layer if they are shared."""
+        variables = {str(name): each.variable for name, each in self.variables.data_vars.items()}
+        for name in variables:
+            if self.shared and (name == "position" or name.startswith("cluster_")):
+                variables[name] = variables[name].isel(layer=slice(1))
+        shape = self.variables.sizes["chain"], self.variables.sizes["draw"]
+        return Draws(variables, shape, np.arange(shape[0] * shape[1]))
+
+    @cached_property
+    def mean_position(self) -> np.ndarray:
+        """(node, layer, time, coordinate), with one layer if positions are shared."""
+        return self.draws.only("position").mean(lambda values: values["position"])
+
+    def position_draws(self, nodes: np.ndarray, layer: int, time: int) -> np.ndarray:
+        """(draw, node, coordinate) of a few nodes, one chain after another."""
+        at = np.s_[:, nodes, self.position_layer(layer), time]
+        batches = self.draws.only("position").batches()
+        return np.concatenate([values["position"][at] for _, values in batches])
+
+    def membership(self, layer: int) -> np.ndarray:
+        """(node, cluster): the probabilities of belonging, which the first positions decide."""
+        if "cluster_weight" not in self.variables:
+            raise ValueError("This fit has no clusters. Sample with lsm.Model(clusters=...).")
+        k = self.position_layer(layer)
+
+        def of_batch(values: Values) -> np.ndarray:
+            weight, mean = values["cluster_weight"][:, k], values["cluster_mean"][:, k]
+            var = (
+                values["cluster_var"][:, k] if "cluster_var" in values else self.model.position_var
+            )
+            return membership(values["position"][:, :, k, 0], weight, mean, np.asarray(var))
+
+        names = "position", "cluster_weight", "cluster_mean", "cluster_var"
+        return self.draws.only(*names).mean(of_batch).T
 
     def position_layer(self, layer: Any) -> Any:
-        """Where `position` keeps the positions of the network's layer or layers."""
+        """Where `draws` keeps the positions of the network's layer or layers."""
         return 0 * layer if self.shared else layer
 
 
 def locate(labels: pd.Index, wanted: Iterable[Any], what: str) -> np.ndarray:
     """The positions of the wanted labels. Dates may be given as text."""
     asked = as_index(wanted)
-    if labels.dtype.kind in "mM" and asked.inferred_type in ("string", "date"):
-        _refuse_ambiguous_dates(asked, what)
-        convert: Any = pd.to_datetime if labels.dtype.kind == "M" else pd.to_timedelta
-        found = labels.get_indexer(convert(asked, errors="coerce"))
-    else:
-        found = labels.get_indexer(asked)
+    found = labels.get_indexer(like_labels(labels, asked, what))
     if (found < 0).any():
         first = int(np.argmax(found < 0))
         where = f" (at position {first})" if len(asked) > 1 else ""
         stray = plain(asked[first])
         raise ValueError(f"The network has no {what} {stray!r}{where}. {_hint(labels, stray)}")
     return found
+
+
+def like_labels(labels: pd.Index, asked: pd.Index, what: str) -> pd.Index:
+    """Text read as dates or durations, if the labels are such."""
+    if labels.dtype.kind in "mM" and asked.inferred_type in ("string", "date"):
+        _refuse_ambiguous_dates(asked, what)
+        convert: Any = pd.to_datetime if labels.dtype.kind == "M" else pd.to_timedelta
+        return convert(asked, errors="coerce")
+    return asked
 
 
 def _refuse_ambiguous_dates(asked: pd.Index, what: str) -> None:

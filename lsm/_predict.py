@@ -1,32 +1,35 @@
-"""The posterior of a dyad's expected value, mean(intercept - distance): a probability or a rate."""
+"""The posterior of a dyad's expected value, at the fitted times or after them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._checks import whole
-from lsm._families import FAMILIES
-from lsm._model import distance
-from lsm._network import DIMS, Network, describe_dyad, dyad_keys, require_memory
-from lsm._posterior import Posterior, central_interval, locate
-
-_BLOCK = 2**16  # dyads times draws at a time, so that the temporaries stay in the cache
+from lsm._draws import Values
+from lsm._families import Family
+from lsm._forecast import Forecast, later_times
+from lsm._network import DIMS, Network, describe_dyad, require_memory
+from lsm._posterior import Posterior, central_interval, locate, locate_some
+from lsm._predictive import Predictive, all_pairs, in_slices, labelled, n_pairs, weights_at
 
 
 def predict(
     fit: xr.DataTree,
     pairs: pd.DataFrame | Iterable[Any] | None = None,
     *,
+    times: Any = None,
+    intercept: Any = None,
     interval: float | None = None,
     draws: int | None = None,
+    seed: int = 0,
 ) -> Any:
-    """The posterior mean of each dyad, unobserved ones included.
+    """The posterior mean of each dyad, unobserved ones included, or a forecast of it.
 
     Parameters
     ----------
@@ -34,13 +37,23 @@ def predict(
         From `lsm.sample`, or reopened.
     pairs : DataFrame or list of tuples, optional
         Labels `source` and `target`, then optionally `layer` and `time`; a pair without those is
-        predicted in every layer or at every time. Of three labels, the last is the time, or the
+        predicted in every layer or at all `times`. Of three labels, the last is the time, or the
         layer if there is only one time. `Network.missing` and `Network.edges` will do.
+    times : label or list of labels, optional
+        By default the fitted times. One after the last, here or in `pairs`, is forecast: each
+        draw's positions walk on with its step variance. If the fitted times are evenly spaced, the
+        label says how many steps that is; otherwise each new time is one more. Covariates and
+        trials keep their last values.
+    intercept : optional
+        For the forecast times: a number, one for each layer, or (layer, forecast time). By default
+        each layer keeps its last.
     interval : float, optional
         The probability of a central credible interval for the dyad's expected value (not for a
         new observation of it). Listed pairs get 0.9 by default.
     draws : int, optional
         Use at most this many evenly spaced draws. Time grows with dyads times draws.
+    seed : int
+        Chooses the steps of a forecast.
 
     Returns
     -------
@@ -50,93 +63,108 @@ def predict(
         time, observed (NaN if it was not), mean, lower and upper, in the order asked.
     """
     posterior = Posterior.of(fit)
-    net = posterior.network
-    if pairs is None and interval is None:
-        return _all_dyads(posterior, (), draws)["mean"].rename("prediction")
+    net, predictive = posterior.network, Predictive(posterior, draws)
+    table = None if pairs is None else _pair_table(net, pairs)
+    later = net.times[:0]
+    if times is not None:
+        times = list(times) if pd.api.types.is_list_like(times) else [times]
+        later = later_times(net.times, times, text=True)
+    elif table is not None and "time" in table:
+        later = later_times(net.times, table["time"], text=False)
+    forecast = Forecast(posterior, later, intercept, seed)
+    chosen = locate_some(forecast.times, times, "time")
+
+    if table is None:
+        levels = () if interval is None else central_interval(interval)
+        dense = _all_dyads(net, predictive, forecast, chosen, levels)
+        return dense if levels else dense["mean"].rename("prediction")
     levels = central_interval(0.9 if interval is None else interval)
-    if pairs is None:
-        return _all_dyads(posterior, levels, draws)
-
-    dyads = _listed_dyads(net, pairs)
-    values = np.empty((3, len(dyads)))
-    for (layer, time), rows in pd.DataFrame(dyads).groupby([2, 3]).indices.items():
-        ends = dyads[rows, 0], dyads[rows, 1]
-        values[:, rows] = _in_slice(posterior, *ends, layer, time, levels, draws)
-    axes = net.nodes, net.nodes, net.layers, net.times
-    table = pd.DataFrame({dim: axes[k].take(dyads[:, k]) for k, dim in enumerate(DIMS)})
-    mean, lower, upper = values
-    return table.assign(observed=_observed(net, dyads), mean=mean, lower=lower, upper=upper)
+    dyads = _listed_dyads(net, table, forecast.times, chosen)
+    mean, lower, upper = _summary(predictive, forecast, dyads, levels)
+    observed, fitted = np.full(len(dyads), np.nan), dyads[:, 3] < len(net.times)
+    observed[fitted] = weights_at(net, dyads[fitted])
+    result = labelled(net, dyads, forecast.times)
+    return result.assign(observed=observed, mean=mean, lower=lower, upper=upper)
 
 
-def _all_dyads(posterior: Posterior, levels: tuple[float, ...], draws: int | None) -> xr.Dataset:
-    net = posterior.network
-    labels = net.nodes[: net.n_rows or None], net.nodes[net.n_rows :], net.layers, net.times
+def _all_dyads(
+    net: Network,
+    predictive: Predictive,
+    forecast: Forecast,
+    times: np.ndarray,
+    levels: tuple[float, ...],
+) -> xr.Dataset:
+    sides = net.nodes[: net.n_rows or None], net.nodes[net.n_rows :]
+    labels = *sides, net.layers, forecast.times[times]
     shape = (1 + len(levels), *map(len, labels))
-    try:
-        require_memory(8 * math.prod(shape) + 32 * shape[1] * shape[2], "Predicting every dyad")
-    except ValueError as error:
-        size = str(error).split(". ")[0]
-        raise ValueError(f"{size}. List the dyads you need in `pairs`.") from None
-    if net.bipartite:
-        source, target = np.indices(shape[1:3]).reshape(2, -1)
-    else:
-        source, target = np.triu_indices(shape[1], 1)
-    dense = np.zeros(shape)
-    for layer, time in np.ndindex(shape[3:]):
-        values = _in_slice(posterior, source, target + net.n_rows, layer, time, levels, draws)
-        dense[..., layer, time][:, source, target] = values
-        if not net.bipartite:  # distance is symmetric, so both directions have one prediction
-            dense[..., layer, time][:, target, source] = values
+    size = 8 * math.prod(shape) + 96 * n_pairs(net)
+    require_memory(size, "Predicting every dyad", "List the dyads you need in `pairs`.")
+    pairs, dense = all_pairs(net), np.zeros(shape)
+    source, target = pairs.T
+    for layer, k in np.ndindex(shape[3:]):
+        dyads = in_slices(pairs, np.array([layer]), times[[k]])
+        values = _summary(predictive, forecast, dyads, levels)
+        dense[..., layer, k][:, source, target - net.n_rows] = values
+        if not (net.bipartite or net.directed):
+            dense[..., layer, k][:, target, source] = values
     coords = {dim: index.to_numpy() for dim, index in zip(DIMS, labels, strict=True)}
     names = ("mean", "lower", "upper")
     return xr.Dataset({name: (DIMS, v) for name, v in zip(names, dense, strict=False)}, coords)
 
 
-def _in_slice(
-    posterior: Posterior,
-    source: np.ndarray,
-    target: np.ndarray,
-    layer: int,
-    time: int,
-    levels: tuple[float, ...],
-    draws: int | None,
+def _summary(
+    predictive: Predictive, forecast: Forecast, dyads: np.ndarray, levels: tuple[float, ...]
 ) -> np.ndarray:
-    """The mean, then the quantiles at `levels`, for pairs in one layer at one time."""
-    chain, draw = _chosen_draws(posterior.intercept.shape[:2], draws)
-    nodes, ends = np.arange(len(posterior.network.nodes)), (source, target)
-    if 2 * len(source) < len(nodes):
-        nodes, inverse = np.unique(np.concatenate(ends), return_inverse=True)
-        ends = inverse[: len(source)], inverse[len(source) :]
-    position = posterior.position[:, :, :, posterior.position_layer(layer), time]
-    # (coordinate, node, draw): a node's draws lie together, which is several times faster.
-    position = np.ascontiguousarray(position[chain[:, None], draw[:, None], nodes].T, np.float64)
-    intercept = posterior.intercept[chain, draw, layer, time]
-    family = FAMILIES[posterior.model.families(len(posterior.network.layers))[layer]]
+    """The mean of each dyad's expected value, then its quantiles at `levels`."""
+    last = len(forecast.times) - len(forecast.steps) - 1
 
-    result = np.empty((1 + len(levels), len(source)))
-    step = max(1, _BLOCK // len(intercept))
-    for start in range(0, len(source), step):
-        block = slice(start, start + step)
-        gap = position.take(ends[0][block], axis=1) - position.take(ends[1][block], axis=1)
-        expected = family.mean(intercept - distance(posterior.model, np.moveaxis(gap, 0, -1)))
-        result[0, block] = expected.mean(axis=1)
+    def mean(family: Family, eta: np.ndarray, extra: Any, _: np.ndarray) -> np.ndarray:
+        return family.mean(eta, extra)
+
+    def expected(values: Values, items: slice, place: slice) -> np.ndarray:
+        ahead = np.maximum(dyads[items, 3] - last, 0)
+        if not ahead.any():
+            return predictive.evaluate(values, dyads[items], mean)
+        found = np.empty((len(values["intercept"]), len(ahead)))
+        states = chain([values], forecast.walk(values, place))
+        for k, state in zip(range(ahead.max() + 1), states, strict=False):
+            found[:, ahead == k] = predictive.evaluate(
+                state, dyads[items][ahead == k] - (0, 0, 0, k), mean
+            )
+        return found
+
+    result = np.empty((1 + len(levels), len(dyads)))
+    for items, table in predictive.draws.by_item(len(dyads), expected):
+        result[0, items] = table.mean(axis=1)
         if levels:
-            result[1:, block] = np.quantile(expected, levels, axis=1)
+            result[1:, items] = np.quantile(table, levels, axis=1)
     return result
 
 
-def _chosen_draws(shape: tuple[int, ...], draws: int | None) -> tuple[np.ndarray, ...]:
-    total = math.prod(shape)
-    if draws is None:
-        draws = total
-    draws = whole("draws", draws, least=1)
-    count = min(draws, total)
-    return np.unravel_index(np.arange(count) * total // count, shape)
-
-
-def _listed_dyads(net: Network, pairs: Any) -> np.ndarray:
+def _listed_dyads(
+    net: Network, table: pd.DataFrame, times: pd.Index, chosen: np.ndarray
+) -> np.ndarray:
     """Rows of (source, target, layer, time) positions, with every slice that was left open."""
-    table = pairs if isinstance(pairs, pd.DataFrame) else _pair_table(net, pairs)
+    dyads = pd.DataFrame({dim: locate(net.nodes, table[dim], "node") for dim in DIMS[:2]})
+    axes = {"layer": (net.layers, np.arange(len(net.layers))), "time": (times, chosen)}
+    for dim in sorted(axes, key=lambda dim: dim not in table):
+        if dim in table:
+            dyads[dim] = locate(axes[dim][0], table[dim], dim)
+        else:
+            dyads = dyads.merge(pd.DataFrame({dim: axes[dim][1]}), how="cross")
+    rows = dyads[list(DIMS)].to_numpy(np.int64)
+    source, target = rows[:, 0], rows[:, 1]
+    impossible, reason = source == target, "joins a node to itself"
+    if net.bipartite:
+        impossible, reason = (source < net.n_rows) == (target < net.n_rows), "stays on one side"
+    if impossible.any():
+        dyad = describe_dyad(rows[np.argmax(impossible)], net.nodes, net.layers, times)
+        raise ValueError(f"The pair {dyad} {reason}, so the model has no such dyad. Leave it out.")
+    return rows
+
+
+def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+    table = pairs if isinstance(pairs, pd.DataFrame) else _table_of_rows(net, pairs)
     spelt = {str(name).strip().casefold(): name for name in table}
     table = table.rename(columns={spelt[d]: d for d in DIMS if d in spelt and d not in table})
     if not {"source", "target"} <= set(table.columns):
@@ -144,26 +172,10 @@ def _listed_dyads(net: Network, pairs: Any) -> np.ndarray:
             f"pairs has the columns {list(table.columns)}. Name them source and target, "
             "and optionally layer and time."
         )
-    index = {dim: locate(net.nodes, table[dim], "node") for dim in DIMS[:2]}
-    dyads = pd.DataFrame(index)
-    axes = {"layer": net.layers, "time": net.times}
-    for dim in sorted(axes, key=lambda dim: dim not in table):
-        if dim in table:
-            dyads[dim] = locate(axes[dim], table[dim], dim)
-        else:
-            dyads = dyads.merge(pd.DataFrame({dim: np.arange(len(axes[dim]))}), how="cross")
-    rows = dyads[list(DIMS)].to_numpy(np.int64)
-    source, target = rows[:, 0], rows[:, 1]
-    impossible, reason = source == target, "joins a node to itself"
-    if net.bipartite:
-        impossible, reason = (source < net.n_rows) == (target < net.n_rows), "stays on one side"
-    if impossible.any():
-        dyad = describe_dyad(rows[np.argmax(impossible)], net.nodes, net.layers, net.times)
-        raise ValueError(f"The pair {dyad} {reason}, so the model has no such dyad. Leave it out.")
-    return rows
+    return table
 
 
-def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+def _table_of_rows(net: Network, pairs: Any) -> pd.DataFrame:
     forms: dict[int, tuple[str, ...]] = {2: DIMS[:2], 4: DIMS}
     if (len(net.layers) > 1) != (len(net.times) > 1):
         forms[3] = (*DIMS[:2], "time" if len(net.times) > 1 else "layer")
@@ -176,14 +188,3 @@ def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
             raise ValueError(f"pairs[{k}] is {row!r}; give {expected}.")
     columns = list(forms[len(rows[0]) if rows else 2])
     return pd.DataFrame(map(tuple, rows), columns=columns, dtype=object)
-
-
-def _observed(net: Network, dyads: np.ndarray) -> np.ndarray:
-    if not net.directed:
-        dyads = np.column_stack([np.sort(dyads[:, :2], axis=1), dyads[:, 2:]])
-    keys = dyad_keys(dyads, net.shape)
-    weights = pd.Series(net.edge_weight, dyad_keys(net.edge_index, net.shape))
-    source, target, layer, time = dyads.T
-    unobserved = np.isin(keys, dyad_keys(net.missing_index, net.shape))
-    unobserved |= net.absent[source, layer, time] | net.absent[target, layer, time]
-    return np.where(unobserved, np.nan, weights.reindex(keys, fill_value=0).to_numpy())

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from lsm import samplers
+from lsm import _pointwise, samplers
 from lsm._checks import flag, whole
 from lsm._diagnose import convergence_warning
 from lsm._kernels.trace import Trace
@@ -44,6 +44,7 @@ def sample(
     progress: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     check: bool = True,
+    log_likelihood: bool = False,
 ) -> xr.DataTree:
     """Draw from the posterior, and return the fit as a tree in ArviZ's layout.
 
@@ -71,6 +72,8 @@ def sample(
         A file to save to along the way. The same call resumes from it, and more `draws` extend it.
     check
         Whether to examine the fit and warn if it is doubtful.
+    log_likelihood
+        Whether to add each dyad's log-likelihood in each draw, for ArviZ's `loo` and `compare`.
     """
     if isinstance(model, samplers._Settings):
         raise TypeError("The second argument is the model; pass the sampler as sampler=...")
@@ -98,6 +101,8 @@ def sample(
         if store is not None:
             plan = replace(plan, draws=max(wanted, store.draws_done()))
         check_memory(network, model, sampler, plan)
+        if flag("log_likelihood", log_likelihood):
+            _pointwise.require_room(network, plan.chains * wanted)
         threads = max(1, cores // plan.chains)
         job = Job(network, model, sampler, plan, start, prepare(network, model), threads)
         if plan.warmup == 0 and getattr(sampler, "adapt", "warmup") == "warmup":
@@ -115,7 +120,7 @@ def sample(
         found = [*doubts(job, fit), convergence_warning(fit)] if check else []
     for doubt in filter(None, found):
         warnings.warn(doubt, stacklevel=2)
-    return fit
+    return _pointwise.with_log_likelihood(fit) if log_likelihood else fit
 
 
 def _checked_sampler(sampler: Any) -> Any:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Collection
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,15 +13,27 @@ import pandas as pd
 import xarray as xr
 
 from lsm import _arviz
+from lsm._checks import one_of
+from lsm._draws import mean_and_sd
 from lsm._labels import plain
 from lsm._model import model_of as model
 from lsm._posterior import Posterior, central_interval, locate_one
+from lsm._quantities import learned
 from lsm._storage import network_of as network
 
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["intercepts", "model", "network", "positions", "to_arviz", "to_networkx"]
+__all__ = [
+    "intercepts",
+    "membership",
+    "model",
+    "network",
+    "parameter",
+    "positions",
+    "to_arviz",
+    "to_networkx",
+]
 
 
 def positions(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
@@ -27,17 +42,42 @@ def positions(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
     The other columns are mean, sd, and lower and upper: the ends of the central `interval`.
     Shared positions repeat in every layer.
     """
-    posterior = Posterior.of(fit)
-    net, coordinates = posterior.network, posterior.variables["coordinate"].values
-    axes = {"node": net.nodes, "layer": net.layers, "time": net.times, "coordinate": coordinates}
-    return _summary(posterior.position, axes, interval)
+    return parameter(fit, "position", interval=interval)
 
 
 def intercepts(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
     """The intercepts, one row for each layer and time, with the columns of `positions`."""
+    return parameter(fit, "intercept", interval=interval)
+
+
+def parameter(fit: xr.DataTree, name: str, *, interval: float = 0.9) -> pd.DataFrame:
+    """Any variable of the posterior, such as "coefficient": its labels, mean, sd, lower, upper."""
+    posterior, levels = Posterior.of(fit), central_interval(interval)
+    variable = posterior.variables[one_of("name", name, posterior.draws.variables)]
+    stored = posterior.draws.variables[name].shape[2:]
+    summary = np.empty((4, math.prod(stored)))
+    for items, table in posterior.draws.of_elements(name, np.arange(summary.shape[1])):
+        summary[:, items] = *mean_and_sd(table), *np.quantile(table, levels, axis=1)
+    summary = np.broadcast_to(summary.reshape(4, *stored), (4, *variable.shape[2:]))
+    result = pd.DataFrame(summary.reshape(4, -1).T, columns=["mean", "sd", "lower", "upper"])
+    if not (dims := variable.dims[2:]):
+        return result
+    index = pd.MultiIndex.from_product([variable.get_index(dim) for dim in dims], names=dims)
+    return result.set_axis(index).reset_index()
+
+
+def membership(fit: xr.DataTree, *, layer: Any = None) -> pd.DataFrame:
+    """The probability that each node (a row) belongs to each cluster (a column).
+
+    Clusters group the positions at the first time. `layer`, by default the first, matters only if
+    each layer has its own positions. `.idxmax(axis=1)` gives each node's likeliest cluster.
+    """
     posterior = Posterior.of(fit)
-    axes = {"layer": posterior.network.layers, "time": posterior.network.times}
-    return _summary(posterior.intercept, axes, interval)
+    net = posterior.network
+    probability = posterior.membership(locate_one(net.layers, layer, "layer"))
+    return pd.DataFrame(
+        probability, net.nodes.rename("node"), posterior.variables.get_index("cluster")
+    )
 
 
 def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.Graph:
@@ -45,18 +85,26 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
 
     Each node that is present has its own attributes; `position_1`, `position_2`, ... and
     `position_sd_1`, ...; and `viz`, the first three coordinates enlarged for Gephi's canvas.
-    Each edge has its observed `weight`.
+    A fit that has them adds its mean node effects and the likeliest `cluster`. Each edge has its
+    observed `weight`.
     """
     import networkx as nx
 
     posterior = Posterior.of(fit)
     net = posterior.network
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
-    draws = posterior.position[:, :, :, posterior.position_layer(k), t]
-    mean, sd = draws.mean(axis=(0, 1), dtype=float), draws.std(axis=(0, 1), dtype=float)
+    at = np.s_[:, posterior.position_layer(k), t]
+    mean, draws = posterior.mean_position[at], posterior.draws.only("position")
+    sd = np.sqrt(draws.mean(lambda values: (values["position"][:, *at] - mean) ** 2))
     canvas = np.zeros((len(mean), 3))
     canvas[:, : mean.shape[1]] = mean[:, :3] * 40 * np.sqrt(len(mean)) / (mean.std() or 1)
-    columns = {_attribute_name(name): _gexf_values(v) for name, v in net.node_data.items()}
+    fitted = {
+        name: posterior.draws.only(name).mean(itemgetter(name)) for name in posterior.node_effects
+    }
+    if "cluster_weight" in posterior.variables:
+        fitted["cluster"] = posterior.membership(k).argmax(axis=1)
+    columns = {_attribute_name(name, fitted): _gexf_values(v) for name, v in net.node_data.items()}
+    columns |= {name: values.tolist() for name, values in fitted.items()}
     for c in range(mean.shape[1]):
         columns[f"position_{c + 1}"] = mean[:, c].tolist()
         columns[f"position_sd_{c + 1}"] = sd[:, c].tolist()
@@ -77,15 +125,20 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
 def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     """The fit as the installed ArviZ wants it, for `summary`, `plot_trace`, `plot_rank` and more.
 
-    Positions are left out unless asked for: there are too many to plot, and their R-hat depends on
-    the alignment. A static network's single layer and time are dropped from the names, and dates
-    become text.
+    Positions and cluster means are left out unless asked for: there are too many to plot, and their
+    R-hat depends on the alignment. A static network's single layer and time are dropped from the
+    names, and dates become text. A pointwise log-likelihood comes along, for `loo` and `compare`.
     """
-    posterior = Posterior.of(fit).variables
-    if not position:
-        posterior = posterior.drop_vars(["position", "coordinate"], errors="ignore")
-    used = {dim for variable in posterior.data_vars.values() for dim in variable.dims}
-    posterior = posterior.drop_dims(set(posterior.dims) - used)
+    source = Posterior.of(fit)
+    variables = {}
+    for name in source.draws.variables:
+        if "coordinate" in source.variables[name].dims and not position:
+            continue
+        variable = learned(source, name)
+        if 0 < variable.sizes.get("layer", 0) < len(source.network.layers):
+            variable = variable.rename(layer=f"{name}_layer")  # the others would be NaN or constant
+        variables[name] = variable
+    posterior = xr.Dataset(variables)
     posterior = posterior.squeeze([d for d in ("layer", "time") if posterior.sizes[d] == 1], True)
     for dim, labels in list(posterior.indexes.items()):
         if labels.dtype.kind in "mM":  # ArviZ would print them to the nanosecond
@@ -94,27 +147,15 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     if "sample_stats" in fit.children:
         stats = fit["sample_stats"].to_dataset()
         groups["sample_stats"] = stats.drop_dims(set(stats.dims) - {"chain", "draw"})
+    if "log_likelihood" in fit.children:
+        groups["log_likelihood"] = fit["log_likelihood"].to_dataset()
     return _arviz.container(groups)
 
 
-def _summary(draws: np.ndarray, axes: dict[str, Any], interval: float) -> pd.DataFrame:
-    levels = central_interval(interval)
-    summary = np.empty((4, *map(len, axes.values())))
-    step = max(1, 2**22 // draws[:, :, 0].size)
-    for start in range(0, draws.shape[2], step):
-        block = draws[:, :, start : start + step].astype(np.float64)
-        block = block.reshape(-1, *block.shape[2:])
-        sd = block.std(axis=0, ddof=1) if len(block) > 1 else np.full(block.shape[1:], np.nan)
-        summary[:, start : start + step] = block.mean(axis=0), sd, *np.quantile(block, levels, 0)
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    columns = ["mean", "sd", "lower", "upper"]
-    return pd.DataFrame(summary.reshape(4, -1).T, index, columns).reset_index()
-
-
-def _attribute_name(name: Any) -> str:
+def _attribute_name(name: Any, fitted: Collection[str]) -> str:
     """GEXF gives some names a meaning of their own; keep a user's column of that name apart."""
     taken = "id|pid|start|end|viz|parents|spells|slices|position(_sd)?_[0-9]+"
-    return f"node_{name}" if re.fullmatch(taken, name) else name
+    return f"node_{name}" if re.fullmatch(taken, name) or name in fitted else name
 
 
 def _gexf_values(column: pd.Series) -> list[Any]:

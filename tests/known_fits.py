@@ -1,10 +1,12 @@
 """Fits assembled from chosen draws, so that the right summary of them is known."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import lsm
 from lsm._model import Model, model_json
+from lsm._parameters import DIMS_OF
 from lsm._storage import label_coords, network_groups
 
 
@@ -40,6 +42,65 @@ def known_fit(net, model=None, *, chains=4, draws=500, seed=0, centre=None, sd=0
     fit = xr.DataTree.from_dict(groups)
     fit.attrs["model"] = model_json(model)
     return fit
+
+
+def fit_near_truth(net, model, *, chains=2, draws=20, sd=0.05):
+    """Independent draws around all that a simulated network was drawn from."""
+    rng, variables = np.random.default_rng(0), {}
+    for name, true in net.truth.drop_vars("cluster_label", errors="ignore").items():
+        alike = model.positions == "shared" and name.startswith(("position", "cluster"))
+        shape = [1 if alike and dim == "layer" else size for dim, size in true.sizes.items()]
+        noise = sd * rng.normal(size=(chains, draws, *shape))
+        if name == "distance_coefficient":
+            noise[..., 0] = 0
+        positive = name.endswith(("_var", "_weight")) or name.startswith("dis")
+        values = true.values * np.exp(noise) if positive else true.values + noise
+        variables[name] = ("chain", "draw", *DIMS_OF.get(name, ())), values
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws), **net.truth.coords}
+    groups = {"posterior": xr.Dataset(variables, coords)} | network_groups(net, model)
+    fit = xr.DataTree.from_dict(groups)
+    fit.attrs["model"] = model_json(model)
+    return fit
+
+
+FAMILIES = ["bernoulli", "poisson", "binomial", "negative-binomial", "normal"]
+FAMILIES += ["truncated-normal", "log-normal"]
+
+
+def with_every_part(kind, n=8):
+    """A network with a layer of each family, a missing dyad and an absent node, and its model."""
+    rng = np.random.default_rng(3)
+    varying, trials = rng.normal(size=(n, n, 1, 2)), rng.integers(0, 3, (n, n))
+    if kind != "directed":
+        varying, trials = varying + varying.swapaxes(0, 1), np.minimum(trials, trials.T)
+    model = lsm.Model(
+        FAMILIES,
+        trials=2 * trials,
+        dispersion=lsm.InverseGamma(9, 4),
+        covariates={"varying": varying, "team": ("match", "team")},
+        node_effects=True,
+        distance_coefficients=True,
+        distance_coefficient_sd=0.3,
+        clusters=2,
+        cluster_mean_var=0.3,
+    )
+    layout = {"layers": FAMILIES, "times": [10, 20], "directed": kind == "directed"}
+    nodes = pd.DataFrame({"team": np.arange(n) % 3}, index=[f"n{i}" for i in range(n)])
+    rows = 3 if kind == "bipartite" else None
+    given = {"intercept": 1.0, "coefficient": [0.3, 0.6]}
+    drawn = lsm.simulate(model, nodes=nodes, rows=rows, seed=1, **given, **layout)
+    absent = np.zeros(drawn.shape, bool)
+    absent[1, :, 0] = True
+    kept = ~((drawn.edge_index[:, :2] == 1).any(axis=1) & (drawn.edge_index[:, 3] == 0))
+    edges, weights = drawn.edge_index[kept], drawn.edge_weight[kept]
+    gaps = {"missing_index": edges[:1], "absent": absent}
+    layout |= {"nodes": drawn.nodes, "n_rows": rows or 0, "node_data": nodes, "truth": drawn.truth}
+    return (
+        lsm.Network.from_indices(edges[1:], weights[1:], **gaps, **layout),
+        model,
+        varying,
+        2 * trials,
+    )
 
 
 def reopened(fit, folder):

@@ -107,7 +107,7 @@ def test_three_labels_name_the_axis_that_varies():
     [
         (("Ana", "bo"), "Did you mean 'Bo'"),
         (("Ana", "Cristina"), "Did you mean 'Christina'"),
-        (("Ana", "Bo", "2024-06-01"), "labels: '2024-02-05', '2024-05-02'"),
+        (("Ana", "Bo", "2024-04-01"), "labels: '2024-02-05', '2024-05-02'"),
         (("Ana", "Bo", "02.05.2024"), "day or the month first"),
     ],
 )

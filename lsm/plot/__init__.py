@@ -5,6 +5,7 @@ one panel, which you may supply as `ax=`, or else an array of Axes. Labels are d
 """
 
 from lsm.plot._chains import intercepts, selection_probabilities, traces
+from lsm.plot._checks import posterior_predictive
 from lsm.plot._latent import animation, paths, positions
 from lsm.plot._networks import adjacency, network
 
@@ -15,6 +16,7 @@ __all__ = [
     "network",
     "paths",
     "positions",
+    "posterior_predictive",
     "selection_probabilities",
     "traces",
 ]

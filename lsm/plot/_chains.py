@@ -13,7 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from lsm import results
+from lsm._network import Network
 from lsm._posterior import Posterior, locate_one, locate_some
+from lsm._quantities import parameters
 from lsm.plot._style import (
     LITERAL,
     PALETTE,
@@ -91,37 +93,48 @@ def traces(
     layer: Any = None,
     time: Any = None,
     pair: tuple[Any, Any] | None = None,
+    node: Any = None,
     truth: bool = False,
     ax: Axes | None = None,
 ) -> Any:
     """Each chain's draws in order.
 
-    `quantity` is "intercept", a learned variance, a statistic such as "lp", or "distance" with
-    `pair=(node, node)`; `layer` and `time` default to the first. Without a quantity, there is a
-    panel each for the intercept, the learned variances and "lp"; with `ax`, only the intercept.
+    `quantity` is one that `lsm.diagnose` lists, such as "intercept" or "coefficient[age]", a
+    statistic such as "lp", "distance" with `pair=(node, node)`, or a node effect with `node=`.
+    `layer` and `time` default to the first. Without a quantity, there is a panel each for up to
+    ten parameters and "lp"; with `ax`, only the intercept.
     """
     posterior = Posterior.of(fit)
     net = posterior.network
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
-    series = {"intercept": posterior.intercept[:, :, k, t]} | _scalars(posterior.variables)
-    names = list(series)
+    labels, draws = parameters(posterior)
+    here = labels["layer"].isin([None, net.layers[k]]) & labels["time"].isin([None, net.times[t]])
+    series = dict(zip(labels["quantity"][here], draws[here], strict=True))
+    names = list(series)[:10]
+    if node is not None:
+        index = np.array([locate_one(net.nodes, node, "node")])
+        if not posterior.node_effects:
+            raise ValueError("This fit has no node effects. Give pair=(node, node) for a distance.")
+        for name in (names := posterior.node_effects):
+            _, table = next(posterior.draws.of_elements(name, index))
+            series[name] = table.reshape(posterior.draws.shape)
     if "sample_stats" in fit.children:
         series |= _scalars(fit["sample_stats"].to_dataset())
     if pair is not None:
         ends = locate_some(net.nodes, pair, "node")
         if len(ends) != 2:
             raise ValueError(f"pair is {pair!r}; give two nodes.")
-        xy = posterior.position[:, :, :, posterior.position_layer(k), t]
-        series["distance"] = np.linalg.norm(xy[:, :, ends[0]] - xy[:, :, ends[1]], axis=-1)
+        xy = posterior.position_draws(ends, k, t).reshape(*posterior.draws.shape, 2, -1)
+        series["distance"] = np.linalg.norm(xy[:, :, 0] - xy[:, :, 1], axis=-1)
         quantity = quantity or "distance"
     if quantity is not None or ax is not None:
-        names = [quantity or "intercept"]
+        names = [quantity or names[0]]
     elif "lp" in series:
         names.append("lp")
     if names[0] not in series:
         raise ValueError(
-            f"quantity is {quantity!r}; this fit has {', '.join(series)}, "
-            "and distance if you give pair=(node, node)."
+            f"quantity is {quantity!r}; this fit has {', '.join(series)}, distance if you give "
+            "pair=(node, node), and others in other layers or with node=."
         )
     if truth:
         _truth(posterior, "intercept")
@@ -136,10 +149,9 @@ def traces(
         panel.set_prop_cycle(color=colours(len(chains)))
         style: Any = {"linewidth": 0.5, "alpha": 0.8, "rasterized": chains.size > 20_000}
         lines = panel.plot(posterior.variables["draw"].values, chains.T, **style)
-        if truth and net.truth is not None and name in net.truth:
-            true = _truth(posterior, name)
-            panel.axhline(float(true[k, t] if true.ndim else true), color=TRUTH, linestyle="--")
-        panel.set_ylabel(name)
+        if truth and (true := _true_value(net, name, layer=k, time=t, node=node)) is not None:
+            panel.axhline(true, color=TRUTH, linestyle="--")
+        panel.set_ylabel(name.replace("[", "\n[", 1), **LITERAL)
         panel.margins(x=0)
     panels[-1].set_xlabel("draw")
     if names[0] in ("intercept", "distance"):
@@ -211,6 +223,20 @@ def _truth(posterior: Posterior, name: str) -> np.ndarray:
     if posterior.network.truth is None:
         raise ValueError("This network was not simulated, so it has no truth. Drop truth=True.")
     return posterior.network.truth[name].values
+
+
+def _true_value(net: Network, quantity: str, layer: int, time: int, node: Any) -> float | None:
+    """None for what was not simulated, and for clusters, whose labels need not be the true ones."""
+    name, _, covariate = quantity.removesuffix("]").partition("[")
+    if net.truth is None or name not in net.truth or name.startswith("cluster_"):
+        return None
+    true = net.truth[name].isel(layer=layer, time=time, missing_dims="ignore")
+    for dim, label in {"covariate": covariate, "node": node}.items():
+        if dim in true.dims:
+            if label not in true.indexes[dim]:
+                return None
+            true = true.sel({dim: label})
+    return float(true)
 
 
 def _row_of_panels(count: int) -> list[Axes]:

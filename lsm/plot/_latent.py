@@ -14,19 +14,20 @@ from lsm._checks import whole
 from lsm._network import Network
 from lsm._posterior import locate_one, locate_some
 from lsm.plot._scene import (
+    MAX_EDGES,
     NAME_ALL_UP_TO,
     Scene,
     draw_edges,
     draw_names,
     draw_nodes,
     named_nodes,
+    node_colours,
     read,
 )
 from lsm.plot._style import (
     GREY,
     LITERAL,
     TRUTH,
-    NodeColours,
     colours,
     figure_of,
     one_panel,
@@ -61,7 +62,8 @@ def positions(
         The first by default.
     color : optional
         A node attribute's name, a mapping from node to value, a value for each node, or a colour.
-        Values that all name colours, such as "red" or "#1f77b4", are drawn in them.
+        Values that all name colours, such as "red" or "#1f77b4", are drawn in them. "cluster" is
+        each node's likeliest cluster, which is the default for a fit with clusters.
     edges : bool
         Draw the observed edges; an evenly spaced 30,000 if there are more.
     labels : optional
@@ -75,7 +77,7 @@ def positions(
     """
     source, net = read(fit)
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
-    scene, palette = Scene.of(source, k, truth), NodeColours(net, color)
+    scene, palette = Scene.of(source, k, truth), node_colours(source, color, k)
     named, insist = named_nodes(net, labels)
     present = np.flatnonzero(~net.absent[:, k, t])
     xy, key = scene.xy[:, t], []
@@ -89,7 +91,7 @@ def positions(
     dots = draw_nodes(ax, xy[present], palette.rgba[present])
     if scene.true_xy is not None:
         true = scene.true_xy[present, t]
-        errors = list(np.stack([xy[present], true], axis=1))
+        errors = list(np.stack([xy[present], true], axis=1)[spaced(len(true), MAX_EDGES)])
         ax.add_collection(LineCollection(errors, colors=TRUTH, linewidths=0.4, alpha=0.6))
         ax.scatter(true[:, 0], true[:, 1], dots.get_sizes(), TRUTH, marker="+", lw=0.6, zorder=5)
         key = [Line2D([], [], marker="+", ls="", color=TRUTH, label="truth")]
@@ -117,13 +119,14 @@ def paths(
     source, net = read(fit)
     _require_times(net)
     k = locate_one(net.layers, layer, "layer")
-    scene, palette = Scene.of(source, k), NodeColours(net, color)
+    scene, palette = Scene.of(source, k), node_colours(source, color, k)
     xy, n = scene.xy, len(net.nodes)
     chosen = locate_some(net.nodes, nodes, "node")
     if nodes is None and n > NAME_ALL_UP_TO:
         travelled = np.linalg.norm(np.diff(xy, axis=1), axis=2).sum(axis=1)
         chosen = np.argsort(-travelled)[:15]
     rest = np.setdiff1d(np.arange(n), chosen)
+    rest = rest[spaced(len(rest), MAX_EDGES)]
     rgba = palette.rgba[chosen] if color is not None else colours(len(chosen))
 
     ax = one_panel(ax, _SIZE)
@@ -177,7 +180,7 @@ def animation(
         steps = int(np.clip(60 // n_times, 1, 8))
     steps = whole("steps", steps, least=1)
     k = locate_one(net.layers, layer, "layer")
-    scene, palette = Scene.of(source, k), NodeColours(net, color)
+    scene, palette = Scene.of(source, k), node_colours(source, color, k)
     named, insist = named_nodes(net, labels)
 
     panel = one_panel(ax, _SIZE)

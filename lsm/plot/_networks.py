@@ -20,6 +20,7 @@ from lsm.plot._scene import (
     draw_names,
     draw_nodes,
     named_nodes,
+    node_colours,
     read,
     slice_edges,
 )
@@ -76,10 +77,19 @@ def network(
         kind = "graph" if placed or len(net.nodes) <= MAX_SPRING_NODES else "matrix"
     if kind not in ("graph", "matrix"):
         raise ValueError(f"kind is {kind!r}; choose 'graph' or 'matrix'.")
+    if kind == "graph" and not placed and len(net.nodes) > 10 * MAX_SPRING_NODES:
+        raise ValueError(
+            f"A spring layout of {len(net.nodes):,} nodes would take too long. "
+            "Use kind='matrix', or plot a fit, which has positions."
+        )
     single = len(ks) * len(ts) == 1
     if ax is not None and not single:
         raise ValueError("ax holds one panel. Choose one with layers= and times=, or leave ax out.")
-    palette = NodeColours(net, color)
+    # Each layer with its own positions has its own clusters, which one key cannot explain.
+    if isinstance(source, Posterior) and (source.shared or len(ks) == 1):
+        palette = node_colours(source, color, ks[0])
+    else:
+        palette = NodeColours(net, color)
     named, insist = named_nodes(net, labels if single or labels is not None else False)
     axes = np.array([[one_panel(ax, (6.4, 5.4))]]) if single else _grid(len(ks), len(ts))
 

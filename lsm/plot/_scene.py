@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import patheffects
 from matplotlib.axes import Axes
@@ -17,7 +19,7 @@ from scipy.linalg import orthogonal_procrustes
 from lsm._checks import fraction
 from lsm._network import Network
 from lsm._posterior import Posterior, locate
-from lsm.plot._style import LITERAL, figure_of, spaced
+from lsm.plot._style import LITERAL, NodeColours, figure_of, spaced
 
 MAX_EDGES = 30_000
 NAME_ALL_UP_TO = 40
@@ -30,7 +32,7 @@ class Scene:
     network: Network
     xy: np.ndarray  # (node, time, 2)
     axis_names: tuple[str, str]
-    draws: np.ndarray | None = None  # (chain, draw, node, time, coordinate)
+    draws: Callable[..., np.ndarray] | None = None  # (draw, node, coordinate) of nodes at a time
     projection: np.ndarray | None = None  # (coordinate, 2), from the draws to the plane
     true_xy: np.ndarray | None = None
 
@@ -41,8 +43,8 @@ class Scene:
             mean = true_positions(source, layer)
             projection, names = _plane(mean)
             return cls(source, _flatten(mean, projection, mean), names)
-        draws = source.position[:, :, :, source.position_layer(layer)]
-        mean = draws.mean(axis=(0, 1), dtype=np.float64)
+        draws = partial(source.position_draws, layer=layer)
+        mean = source.mean_position[:, source.position_layer(layer)]
         dim = mean.shape[-1]
         rotation, true = np.eye(dim), None
         if truth:
@@ -79,7 +81,7 @@ class Scene:
         radius = np.sqrt(-2 * np.log1p(-fraction("uncertainty", probability)))
         if self.draws is None or self.projection is None or not len(nodes):
             return
-        cloud = (self.draws[:, :, nodes, time] @ self.projection).reshape(-1, len(nodes), 2)
+        cloud = self.draws(nodes, time=time) @ self.projection
         if self.axis_names[1] == "rank":
             ends = np.quantile(cloud[..., 0], [(1 - probability) / 2, (1 + probability) / 2], 0)
             ax.hlines(self.xy[nodes, time, 1], ends[0], ends[1], colors=rgba[nodes], alpha=0.5)
@@ -115,6 +117,18 @@ def read(data: Any) -> tuple[Posterior | Network, Network]:
         )
     posterior = Posterior.of(data)
     return posterior, posterior.network
+
+
+def node_colours(source: Posterior | Network, color: Any, layer: int) -> NodeColours:
+    """The colour "cluster" is each node's likeliest one, and the default where there are any."""
+    if isinstance(source, Network):
+        return NodeColours(source, color)
+    net = source.network
+    by_default = color is None and "cluster_weight" in source.variables and not net.bipartite
+    if by_default or (isinstance(color, str) and color == "cluster" and color not in net.node_data):
+        likeliest = pd.Categorical(source.membership(layer).argmax(axis=1))
+        color = pd.Series(likeliest, net.nodes, name="cluster")
+    return NodeColours(net, color)
 
 
 def true_positions(net: Network, layer: int) -> np.ndarray:

@@ -1,0 +1,93 @@
+"""Models compared by fitting each without some dyads and predicting those."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from lsm._checks import explained, flag, whole
+from lsm._diagnose import convergence_warning
+from lsm._model import Model, checked_model
+from lsm._network import Network
+from lsm._predictive import Terms, weights_at
+from lsm._run.data import check_weights, checked_network
+from lsm._sample import sample
+from lsm.checks import _held_out
+from lsm.checks._held_out import HeldOut
+from lsm.checks._scores import compare, dyad_scores, require_comparable
+
+
+def cross_validate(
+    network: Network,
+    models: Mapping[Any, Model],
+    *,
+    folds: int | Sequence[HeldOut] = 5,
+    seed: int = 0,
+    progress: bool = True,
+    check: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit each model once for each fold, and rank the models by their held-out log score.
+
+    Parameters
+    ----------
+    models
+        A dict from any name to a `Model`. Families whose scores are not comparable are refused.
+    folds
+        A count, or held-out sets of your own, such as `[hold_out(network)]` for a large network.
+    seed
+        For the folds and the fits.
+    check
+        Whether to warn when some fits fail the convergence check.
+    options
+        For `lsm.sample`, such as `draws` or `chains`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `compare`, and converged: the share of each model's fits that pass the check.
+    """
+    net, seed = checked_network(network), whole("seed", seed, least=0)
+    progress, check = flag("progress", progress), flag("check", check)
+    if not isinstance(models, Mapping) or not models:
+        raise TypeError('models must be a dict of at least one, as in {"plane": lsm.Model(dim=2)}.')
+    if "checkpoint" in options:
+        raise ValueError("One checkpoint cannot hold many fits. Fit each fold's train yourself.")
+    terms = {}
+    for name, model in models.items():
+        with explained(f"model {name!r}"):
+            check_weights(net, checked_model(model))
+            terms[name] = Terms(net, checked_model(model))
+    sets = folds if isinstance(folds, Sequence) else _held_out.folds(net, folds, seed=seed)
+    if not sets or not all(isinstance(held, HeldOut) for held in sets):
+        raise TypeError("folds must be a count, or a list of results of lsm.checks.hold_out.")
+    for held in sets:
+        if not np.array_equal(
+            weights_at(net, held.dyads) if held.train.shape == net.shape else (), held.values
+        ):
+            raise ValueError("folds were held out of another network. Make them from this one.")
+        require_comparable(terms, held.dyads, held.values)
+
+    tables: dict[Any, list[pd.DataFrame]] = {name: [] for name in models}
+    passed = dict.fromkeys(models, 0)
+    runs = [(name, k) for name in models for k in range(len(sets))]
+    for name, k in tqdm(runs, "Cross-validating", unit="fit", disable=not progress, leave=False):
+        fit = sample(
+            sets[k].train, models[name], seed=seed + k, progress=False, check=False, **options
+        )
+        passed[name] += convergence_warning(fit) is None
+        tables[name].append(dyad_scores(fit, sets[k]))
+    result = compare({name: pd.concat(parts) for name, parts in tables.items()})
+    result["converged"] = [passed[name] / len(sets) for name in result.index]
+    if check and len(doubtful := result.index[result["converged"] < 1]):
+        warnings.warn(
+            f"Some fits of {', '.join(map(repr, doubtful))} fail the convergence check, so their "
+            "scores may change with longer runs. Raise draws and warmup to see.",
+            stacklevel=2,
+        )
+    return result

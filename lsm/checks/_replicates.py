@@ -1,0 +1,141 @@
+"""Posterior predictive checks: networks drawn from a fit, set beside the one observed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._checks import one_of, whole
+from lsm._families import Family
+from lsm._network import Network
+from lsm._posterior import Posterior, central_interval
+from lsm._predictive import Predictive, observed_dyads
+from lsm.checks._held_out import frame_of
+from lsm.checks._statistics import STRUCTURE, structure, weight_bins, weights
+
+
+class _Replicator:
+    """Draws new values for the dyads in a fit's likelihood; the others stay as they are."""
+
+    def __init__(self, fit: xr.DataTree, draws: int, seed: int) -> None:
+        posterior = Posterior.of(fit)
+        self.net, self.predictive = posterior.network, Predictive(posterior, draws)
+        self.rng = np.random.default_rng(whole("seed", seed, least=0))
+        advice = "Score a sample of dyads from lsm.checks.hold_out."
+        dyads, y = observed_dyads(self.net, "Drawing every dyad anew", advice)
+        counted = self.predictive.terms.describes(dyads, y)
+        self.dyads, self.observed = dyads[counted], y[counted]
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        def draw(family: Family, eta: np.ndarray, extra: Any, _: np.ndarray) -> np.ndarray:
+            return family.draw(self.rng, eta, extra)
+
+        for place, values in self.predictive.draws.batches():
+            for k in range(place.stop - place.start):
+                one = {name: array[k : k + 1] for name, array in values.items()}
+                yield self.predictive.evaluate(one, self.dyads, draw)[0]
+
+    def network(self, y: np.ndarray) -> Network:
+        missing = self.net.missing_index
+        return Network.from_indices(
+            self.dyads[y != 0], y[y != 0], missing_index=missing, **frame_of(self.net)
+        )
+
+
+def replicates(fit: xr.DataTree, *, draws: int = 100, seed: int = 0) -> Iterator[Network]:
+    """A network from each of at most `draws` evenly spaced draws, for statistics of your own.
+
+    Missing dyads stay missing and absent nodes absent. Zeros that the family leaves out stay zero.
+    """
+    replicator = _Replicator(fit, draws, seed)
+    return map(replicator.network, replicator)
+
+
+def posterior_predictive(
+    fit: xr.DataTree,
+    statistics: str | Sequence[str] | None = None,
+    *,
+    draws: int = 100,
+    interval: float = 0.9,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """The observed distributions of some statistics, beside those of `replicates` of the network.
+
+    Parameters
+    ----------
+    statistics
+        Any of "degree", "shared partners", "geodesic distance" and "weight". By default, in each
+        layer, all that its family has a say in: a continuous one does not decide who is tied.
+    interval
+        The central share of the replicates that lies between lower and upper.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each statistic, layer and value. observed counts the nodes, ties or pairs with
+        that value at all times; mean, lower and upper summarise the replicates' counts. A geodesic
+        distance of inf means no path. A weight stands for all from it up to the next row's.
+    """
+    levels = central_interval(interval)
+    replicator = _Replicator(fit, draws, seed)
+    net, layer_of = replicator.net, replicator.dyads[:, 2]
+    families = replicator.predictive.terms.families
+    wanted = _wanted(statistics, families)
+    bins = {
+        k: weight_bins(replicator.observed[layer_of == k], family.discrete)
+        for k, family in enumerate(families)
+        if "weight" in wanted[k]
+    }
+
+    def measure(y: np.ndarray) -> dict[tuple[str, int], pd.Series]:
+        network = replicator.network(y)
+        counts: dict[tuple[str, int], pd.Series] = {}
+        for k, names in enumerate(wanted):
+            found = structure(network, k, [name for name in names if name in STRUCTURE])
+            counts |= {(name, k): values for name, values in found}
+            if k in bins:
+                counts["weight", k] = weights(y[layer_of == k], bins[k])
+        return counts
+
+    observed, drawn = measure(replicator.observed), [measure(y) for y in replicator]
+    tables = []
+    for name, k in observed:
+        counts = pd.concat([each[name, k] for each in (observed, *drawn)], axis=1).sort_index()
+        seen, others = np.split(counts.fillna(0).to_numpy(float), [1], axis=1)
+        lower, upper = np.quantile(others, levels, axis=1)
+        table = {"statistic": name, "layer": net.layers[k], "value": counts.index.to_numpy(float)}
+        table |= {
+            "observed": seen[:, 0],
+            "mean": others.mean(axis=1),
+            "lower": lower,
+            "upper": upper,
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _wanted(statistics: Any, families: list[Family]) -> list[list[str]]:
+    """The statistics to check in each layer."""
+    known = [*STRUCTURE, "weight"]
+    if statistics is None:
+        # Where every tie weighs 1, the weights say nothing that the degrees do not.
+        asked = [list(STRUCTURE) if family.name == "bernoulli" else known for family in families]
+    else:
+        given = statistics if pd.api.types.is_list_like(statistics) else [statistics]
+        asked = [list(dict.fromkeys(one_of("statistics", name, known) for name in given))] * len(
+            families
+        )
+    wanted = [
+        [name for name in names if family.discrete or name == "weight"]
+        for names, family in zip(asked, families, strict=True)
+    ]
+    if not any(wanted):
+        raise ValueError(
+            f"statistics={statistics!r} leaves nothing to check: a continuous family does not "
+            "decide who is tied. Ask for 'weight', or leave statistics out."
+        )
+    return wanted

@@ -1,0 +1,147 @@
+"""How well a fit predicts dyads that it did not see."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from lsm._draws import Values
+from lsm._families import Family
+from lsm._network import DIMS, describe_dyad
+from lsm._posterior import Posterior
+from lsm._predictive import Predictive, Terms, weights_at
+from lsm.checks._held_out import HeldOut, auc
+
+_COLUMNS = *DIMS, "observed", "stands_for", "log_density", "tie_probability"
+
+
+def dyad_scores(fit: xr.DataTree, held: HeldOut, *, draws: int | None = None) -> pd.DataFrame:
+    """`held.table`, with each dyad's posterior predictive log_density and tie_probability.
+
+    `fit` is of `held.train`. Dyads that its model leaves out, such as the zeros of a log-normal
+    layer, have no row. Under a continuous family, tie_probability is NaN. `draws` is as in
+    `lsm.predict`.
+    """
+    posterior = Posterior.of(fit)
+    _require_unseen(posterior, held)
+    predictive = Predictive(posterior, draws)
+    predictive.terms.require_support(held.dyads, held.values)
+    counted = predictive.terms.describes(held.dyads, held.values)
+    dyads, y = held.dyads[counted], held.values[counted]
+    if not len(dyads):
+        raise ValueError("The model describes none of the held-out dyads. Hold out more.")
+
+    def tie_probability(family: Family, eta: np.ndarray, extra: Any, _: np.ndarray) -> np.ndarray:
+        return family.tie_probability(eta, extra) if family.discrete else np.full(eta.shape, np.nan)
+
+    def log_density(values: Values, items: slice, _: slice) -> np.ndarray:
+        return predictive.log_density(values, dyads[items], y[items])
+
+    def chance(values: Values, items: slice, _: slice) -> np.ndarray:
+        return predictive.evaluate(values, dyads[items], tie_probability)
+
+    by_item, n_draws = predictive.draws.by_item, len(predictive.draws)
+    density = [
+        logsumexp(table, axis=1) - np.log(n_draws) for _, table in by_item(len(y), log_density)
+    ]
+    tied = [table.mean(axis=1) for _, table in by_item(len(y), chance)]
+    table = held.table[counted].reset_index(drop=True)
+    return table.assign(log_density=np.concatenate(density), tie_probability=np.concatenate(tied))
+
+
+def score(fit: xr.DataTree, held: HeldOut, *, draws: int | None = None) -> pd.Series:
+    """The log_score, its standard error se, and the auc of a fit of `held.train`.
+
+    The log score is the log predictive density of a dyad, averaged with the weights `stands_for`;
+    higher is better. The AUC is for tie against no tie, and NaN under a continuous family.
+    """
+    return pd.Series(_summary(dyad_scores(fit, held, draws=draws)))
+
+
+def compare(scores: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """Rank tables from `dyad_scores` by log score, the best first.
+
+    The columns are those of `score`, and each table's difference from the best with its paired
+    standard error, difference_se. A baseline can take part as `held.table` with the two columns.
+    """
+    if not isinstance(scores, Mapping) or not scores:
+        raise TypeError("scores must be a dict from each name to its table from dyad_scores.")
+    first_name, first = next(iter(scores.items()))
+    for name, table in scores.items():
+        if lacking := [
+            column for column in _COLUMNS if column not in getattr(table, "columns", ())
+        ]:
+            raise ValueError(f"The table {name!r} lacks {lacking}. Make it with dyad_scores.")
+        if not np.array_equal(*(each[[*DIMS, "observed"]].to_numpy() for each in (table, first))):
+            raise ValueError(
+                f"{first_name!r} and {name!r} score different dyads or values, so their log scores "
+                "are not comparable. Use the same dyads, and families that treat zeros alike."
+            )
+        if not np.array_equal(table["tie_probability"].isna(), first["tie_probability"].isna()):
+            raise ValueError(_discrete_and_continuous(first_name, name))
+    result = pd.DataFrame(
+        [_summary(table) for table in scores.values()],
+        pd.Index(list(scores), name="model", tupleize_cols=False),
+    )
+    result = result.sort_values("log_score", ascending=False, kind="stable")
+    best, weight = (scores[result.index[0]][c].to_numpy() for c in ("log_density", "stands_for"))
+    gaps = [_mean(scores[name]["log_density"].to_numpy() - best, weight) for name in result.index]
+    result[["difference", "difference_se"]] = gaps
+    return result[["log_score", "se", "difference", "difference_se", "auc"]]
+
+
+def require_comparable(terms: Mapping[Any, Terms], dyads: np.ndarray, y: np.ndarray) -> None:
+    """Refuse, before any fit, models whose log scores would measure different things."""
+    first_name, first = next(iter(terms.items()))
+    for name, other in terms.items():
+        if [each.discrete for each in first.families] != [each.discrete for each in other.families]:
+            raise ValueError(_discrete_and_continuous(first_name, name))
+        if (first.describes(dyads, y) != other.describes(dyads, y)).any():
+            raise ValueError(
+                f"One of {first_name!r} and {name!r} leaves out zeros that the other explains, so "
+                "their log scores are not comparable. Cross-validate them apart, or mark those "
+                "zeros as missing in the network."
+            )
+
+
+def _discrete_and_continuous(one: Any, other: Any) -> str:
+    return (
+        f"One of {one!r} and {other!r} gives probabilities and the other densities, so their log "
+        "scores are not comparable. Compare discrete families with each other, and continuous ones."
+    )
+
+
+def _require_unseen(posterior: Posterior, held: HeldOut) -> None:
+    if not isinstance(held, HeldOut):
+        raise TypeError(f"held must come from hold_out or folds, not be a {type(held).__name__}.")
+    net, train = posterior.network, held.train
+    same = (
+        np.array_equal(getattr(net, n), getattr(train, n))
+        for n in ("nodes", "layers", "times", "directed")
+    )
+    if not all(same):
+        raise ValueError("This fit is of another network. Fit held.train.")
+    if (seen := ~np.isnan(weights_at(net, held.dyads))).any():
+        dyad = describe_dyad(held.dyads[np.argmax(seen)], net.nodes, net.layers, net.times)
+        raise ValueError(f"This fit has seen the held-out dyad {dyad}. Fit held.train.")
+
+
+def _summary(table: pd.DataFrame) -> dict[str, float]:
+    mean, se = _mean(table["log_density"].to_numpy(), table["stands_for"].to_numpy())
+    ranked = table[table["tie_probability"].notna()]
+    area = auc(ranked["observed"].to_numpy() != 0, ranked["tie_probability"].to_numpy())
+    return {"log_score": mean, "se": se, "auc": area}
+
+
+def _mean(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+    """A weighted mean, and its standard error if the dyads were independent."""
+    share = weight / weight.sum()
+    mean = float(share @ values)
+    if len(values) < 2 or not np.isfinite(mean):
+        return mean, np.nan
+    return mean, float(np.linalg.norm(share * (values - mean)) / np.sqrt(1 - 1 / len(values)))
