@@ -7,11 +7,12 @@ from lsm._kernels.jit import Array
 _BLOCK = 2**16  # numbers aligned at once, so that temporaries stay in the cache
 
 
-def align(draws: Array, reference: Array) -> None:
+def align(draws: Array, reference: Array, followers: Array | None = None) -> None:
     """Centre each draw and turn or reflect it, in place, to lie closest to `reference`.
 
     `draws` is (draw, node, time, coordinate) and `reference` is (node, time, coordinate). One
     translation and one orthogonal map serve all times of a draw, and nothing is rescaled.
+    `followers` (draw, point, coordinate) are carried along.
     """
     dim = reference.shape[-1]
     target = reference.reshape(-1, dim) - reference.reshape(-1, dim).mean(axis=0)
@@ -29,3 +30,5 @@ def align(draws: Array, reference: Array) -> None:
         for k in range(dim):  # broadcasting over so short a last axis is slow
             turned[..., k] -= shift[..., k]
         block[...] = turned.reshape(block.shape)
+        if followers is not None:
+            followers[start : start + step] = followers[start : start + step] @ turn - shift

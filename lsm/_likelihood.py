@@ -5,8 +5,9 @@ from typing import Any
 from lsm._model import Model, checked_model
 from lsm._network import Network, require_memory
 from lsm._parameters import checked_intercept, checked_position
-from lsm._run.data import check_weights, checked_network, labels_of, prepare, weights_bytes
+from lsm._run.data import check_weights, checked_network, labels_of, prepare
 from lsm._run.evaluator import Evaluator
+from lsm._run.weights import weights_bytes
 
 
 def log_likelihood(
@@ -21,6 +22,8 @@ def log_likelihood(
     check_weights(network, model)
     position = checked_position(position, model, labels_of(network))
     intercept = checked_intercept(intercept, labels_of(network))
-    require_memory(weights_bytes(network), "The likelihood of this network")
+    require_memory(weights_bytes(network, model), "The likelihood of this network")
     data = prepare(network, model)
-    return Evaluator(data).loglik(data.kernel_positions(position), intercept)
+    return Evaluator(data).loglik(
+        data.kernel_positions(position), data.packing.theta({"intercept": intercept})
+    )

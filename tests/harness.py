@@ -15,6 +15,8 @@ import naive
 import numpy as np
 
 import lsm
+from lsm._families import FAMILIES
+from lsm._prior import completed
 from lsm._run.chain import Job
 from lsm._run.data import prepare
 from lsm._run.fit import empty_traces
@@ -25,6 +27,16 @@ from lsm._sample import make_chains
 LIMIT = 4.5  # passed by chance with probability 1 - 7e-6 for each statistic
 WARMUP = 512
 LEARNED = {"position_var": lsm.InverseGamma(5, 3), "step_var": lsm.InverseGamma(5, 1)}
+PRIORS = {
+    "position_var": 0.7,
+    "step_var": 0.2,
+    "intercept_sd": 1.0,
+    "coefficient_sd": 0.5,
+    "effect_var": lsm.InverseGamma(5, 1.5),
+    "distance_coefficient_sd": 0.4,
+    "cluster_mean_var": 0.6,
+    "cluster_concentration": 1.5,
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,9 @@ class Case:
     times: int = 1
     directed: bool = False
     missing: bool = False
+    rows: int | None = None  # of a bipartite network
+    covariates: bool = False
+    own_trials: bool = False
     nodes: int = 6
     iterations: int = 25
     replicates: int = 2000
@@ -43,27 +58,35 @@ class Case:
 def z_scores(case, sabotage=None):
     """The z-score of each statistic. `sabotage` may tamper with the tuned chain."""
     rng = np.random.default_rng(0)
-    model = lsm.Model(**{"position_var": 0.7, "step_var": 0.2, "intercept_sd": 1.0} | case.model)
+    model, known = _model(case, rng)
     chain, observed = _tuned_chain(case, model, rng)
     if sabotage:
         sabotage(chain)
-    before = _draw_prior(case, model, rng)
-    eta = naive.predictor(model, before["position"], before["intercept"])
-    y = np.where(observed, naive.by_layer(naive.DRAW, model, eta, rng=rng), np.nan)
+    data, packing = chain.job.data, chain.job.data.packing
+    truths = [completed(rng, chain.job.network, model, {}) for _ in range(case.replicates)]
+    before = {name: np.array([truth[name] for truth in truths]) for name in truths[0]}
+    eta = naive.predictor(model, **before, **known)
+    y = np.where(
+        observed, naive.by_layer(naive.DRAW, model, eta, rng=rng, **before, **known), np.nan
+    )
 
-    after = {name: np.empty_like(value) for name, value in before.items()}
-    for replicate in range(case.replicates):
-        _replace_data(chain.job.data, y[replicate])
-        position, intercept, variance = (value[replicate] for value in before.values())
-        chain.place(chain.job.data.kernel_positions(position), intercept, variance)
+    ends = [np.empty((case.replicates, *array.shape[1:])) for array in chain.trace[:3]]
+    for replicate, truth in enumerate(truths):
+        _replace_data(data, y[replicate])
+        x = data.kernel_positions(truth["position"])
+        chain.place(x, packing.theta(truth), packing.hyper(truth))
         final = chain.stages[-1]
         final.run(final.length - case.iterations, final.length)
-        after["position"][replicate] = chain.trace.position[0]
-        after["intercept"][replicate] = chain.trace.intercept[0]
-        after["variance"][replicate] = chain.trace.stats[0, :2]
+        for end, kept in zip(ends, chain.trace, strict=False):
+            end[replicate] = kept[0]
+    after = {name: values for name, (_, values) in packing.variables(*ends[1:]).items()}
+    after["position"] = ends[0]
 
-    old, new = _statistics(model, y, **before), _statistics(model, y, **after)
-    for name in ("intercept 0", "distance", "spread"):
+    old, new = (
+        _statistics(model, y, known, {name: state[name] for name in after})
+        for state in (before, after)
+    )
+    for name in ("intercept 0", "distance", "spread", *(name for name in after if name in old)):
         assert np.corrcoef(old[name], new[name])[0, 1] < 0.97, f"{name} hardly moves"
     changes = {name: new[name] - old[name] for name in old}
     return {name: d.mean() / d.std() * np.sqrt(len(d)) for name, d in changes.items()}
@@ -73,8 +96,20 @@ def worst(scores):
     return max(map(abs, scores.values()))
 
 
+def _model(case, rng):
+    """The model, and its covariates and trials as the twins take them."""
+    fields, known = PRIORS | case.model, {}
+    if case.covariates:
+        size = case.nodes, case.layers, case.times
+        fields["covariates"], known["design"] = naive.covariates(rng, *size, case.directed)
+    if case.own_trials:
+        trials = rng.integers(3, size=(case.nodes, case.nodes, case.layers, case.times))
+        fields["trials"] = known["trials"] = trials + trials.swapaxes(0, 1) * (1 + case.directed)
+    return lsm.Model(**fields), known
+
+
 def _tuned_chain(case, model, rng):
-    size = {"nodes": case.nodes, "layers": case.layers, "times": case.times}
+    size = {"nodes": case.nodes, "layers": case.layers, "times": case.times, "rows": case.rows}
     pilot = lsm.simulate(model, intercept=1.0, directed=case.directed, seed=rng, **size)
     if case.missing:
         y = pilot.to_xarray().values
@@ -89,37 +124,26 @@ def _tuned_chain(case, model, rng):
     return chain, ~np.isnan(naive.dense(pilot))
 
 
-def _draw_prior(case, model, rng):
-    count = case.replicates
-    variance = np.column_stack(
-        [
-            np.full(count, v) if isinstance(v, float) else v.scale / rng.gamma(v.shape, size=count)
-            for v in (model.position_var, model.step_var)
-        ]
-    )
-    groups = 1 if model.positions == "shared" else case.layers
-    sd = np.sqrt(variance[:, np.minimum(np.arange(case.times), 1)])[:, None, None, :, None]
-    steps = sd * rng.normal(size=(count, case.nodes, groups, case.times, model.dim))
-    intercept = rng.normal(0, model.intercept_sd, (count, case.layers, case.times))
-    return {"position": steps.cumsum(axis=3), "intercept": intercept, "variance": variance}
-
-
 def _replace_data(data, y):
-    matrices = y.transpose(2, 3, 0, 1)
+    matrices = y.transpose(2, 3, 0, 1).copy()
+    for layer, name in enumerate(data.packing.model.families(len(matrices))):
+        matrices[layer] = (FAMILIES[name].stored or np.asarray)(matrices[layer])
     both = [matrices, matrices.swapaxes(2, 3)]
-    directed = data.weights.shape[2] == 2
-    data.weights[..., : len(y), : len(y)] = np.stack(both if directed else [np.fmax(*both)], axis=2)
+    directions = both if data.shape[2] == 2 else [np.fmax(*both)]
+    data.storage.weights[..., : len(y), : len(y)] = np.stack(directions, axis=2)
     data.totals[...] = np.nansum(y, axis=(0, 1))
 
 
-def _statistics(model, y, position, intercept, variance):
+def _statistics(model, y, known, values):
+    position, intercept = values["position"], values["intercept"]
+
     def mean_square(values):
         return (values**2).reshape(len(values), -1).mean(axis=1)
 
     centroid = position.mean(axis=1, keepdims=True)
     spread = np.log(mean_square(position - centroid))
     found = {
-        "loglik": naive.log_likelihood(y, model, position, intercept),
+        "loglik": naive.log_likelihood(y, model, **values, **known),
         "intercept 0": intercept[:, 0, 0],
         "last intercept": intercept[:, -1, -1],
         "intercept squared": mean_square(intercept),
@@ -131,13 +155,36 @@ def _statistics(model, y, position, intercept, variance):
         "last unit": mean_square(position[:, -1, -1, -1]),
         "distance": np.sqrt(mean_square(position[:, 0] - position[:, 1])),
     }
-    sizes = [mean_square(position[:, :, :, 0])]
+    sizes = {"position_var": mean_square(position[:, :, :, 0])}
     if position.shape[3] > 1:
-        sizes.append(mean_square(np.diff(position, axis=3)))
-        found["steps"] = np.log(sizes[1])
+        sizes["step_var"] = mean_square(np.diff(position, axis=3))
+        found["steps"] = np.log(sizes["step_var"])
         found["centroid steps"] = mean_square(np.diff(centroid, axis=3))
-    for place, (name, size) in enumerate(zip(("position_var", "step_var"), sizes, strict=False)):
-        if not isinstance(getattr(model, name), float):
-            found[name] = np.log(variance[:, place])
-            found[f"{name} by size"] = np.log(size / variance[:, place]) ** 2
+    for role in values.keys() & naive.ROLES:
+        sizes[f"{role}_var"] = mean_square(values[role])
+        found[role] = values[role][:, -1]
+        found[f"{role} level"] = values[role].mean(axis=1) ** 2
+        found[f"{role} by intercept"] = values[role].mean(axis=1) * intercept[:, 0, 0]
+        found[f"{role} size"] = np.log(sizes[f"{role}_var"])
+    for name in sizes.keys() & values.keys():
+        found[name] = np.log(values[name])
+        found[f"{name} by size"] = np.log(sizes[name] / values[name]) ** 2
+    for name in values.keys() & {"coefficient", "dispersion", "distance_coefficient"}:
+        for place, column in enumerate(values[name].T):
+            if column.std() > 0:
+                free = column if name == "coefficient" else np.log(column)
+                found[name] = found[f"{name} {place}"] = free
+                found[f"{name} {place} squared"] = free**2
+    if model.clusters:
+        weight, mean = values["cluster_weight"], values["cluster_mean"]
+        apart = ((position[:, :, :, :1] - mean[:, None]) ** 2).sum(axis=-1)
+        found["cluster_weight"], found["cluster_mean"] = mean_square(weight), mean_square(mean)
+        found["mean of means"] = mean_square(mean.mean(axis=2))
+        found["nearest cluster"] = np.log(apart.min(axis=-1)).mean(axis=(1, 2))
+        found["weight by distance"] = (weight[:, None] * np.log(apart)).mean(axis=(1, 2, 3))
+        if "cluster_var" in values:
+            found["cluster_var"] = np.log(values["cluster_var"]).mean(axis=(1, 2))
+            found["cluster_var by distance"] = np.exp(-apart / values["cluster_var"][:, None]).mean(
+                axis=(1, 2, 3)
+            )
     return found

@@ -3,32 +3,102 @@
 import numpy as np
 from scipy import special, stats
 
-LOG_DENSITY = {
-    "bernoulli": lambda y, eta: special.log_expit(np.where(y == 1, eta, -eta)),
-    "poisson": lambda y, eta: y * eta - np.exp(eta) - special.gammaln(y + 1),
+ROLES = ("sender", "receiver", "sociality")
+
+
+def _negative_binomial(eta, dispersion):
+    return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * np.exp(eta)))
+
+
+def _truncated_normal(eta, variance):
+    return stats.truncnorm(-eta / np.sqrt(variance), np.inf, eta, np.sqrt(variance))
+
+
+# Each family as SciPy's distribution, given eta and the trials or the dispersion.
+DISTRIBUTION = {
+    "bernoulli": lambda eta, _: stats.bernoulli(special.expit(eta)),
+    "poisson": lambda eta, _: stats.poisson(np.exp(eta)),
+    "binomial": lambda eta, trials: stats.binom(np.int64(trials), special.expit(eta)),
+    "negative-binomial": _negative_binomial,
+    "normal": lambda eta, variance: stats.norm(eta, np.sqrt(variance)),
+    "truncated-normal": _truncated_normal,
+    "log-normal": lambda eta, variance: stats.lognorm(np.sqrt(variance), scale=np.exp(eta)),
 }
-MEAN = {"bernoulli": special.expit, "poisson": np.exp}
+
+
+def _scipy_density(name):
+    def density(y, eta, extra):
+        law = DISTRIBUTION[name](eta, extra)
+        if hasattr(law.dist, "logpmf"):
+            return law.logpmf(y)
+        return np.where((y == 0) & (law.support()[0] > -np.inf), 0, law.logpdf(y))
+
+    return density
+
+
+# SciPy's own forms of the first two lose their digits where eta is extreme.
+LOG_DENSITY = {name: _scipy_density(name) for name in DISTRIBUTION} | {
+    "bernoulli": lambda y, eta, _: special.log_expit(np.where(y == 1, eta, -eta)),
+    "poisson": lambda y, eta, _: y * eta - np.exp(eta) - special.gammaln(y + 1),
+}
+MEAN = {
+    name: lambda eta, extra, law=law: law(eta, extra).mean() for name, law in DISTRIBUTION.items()
+}
 DRAW = {
-    "bernoulli": lambda rng, eta: rng.binomial(1, special.expit(eta)),
-    "poisson": lambda rng, eta: rng.poisson(np.exp(eta)),
+    name: lambda rng, eta, extra, law=law: law(eta, extra).rvs(eta.shape, random_state=rng)
+    for name, law in DISTRIBUTION.items()
 }
 
 
-def predictor(model, position, intercept):
-    """eta (..., source, target, layer, time) from position (..., node, layer, time, coordinate)."""
+def predictor(model, position, intercept, design=None, **values):
+    """eta (..., source, target, layer, time) from position (..., node, layer, time, coordinate).
+
+    `design` is (source, target, layer, time, covariate), and `values` are named as in a fit.
+    """
     offset = position[..., :, None, :, :, :] - position[..., None, :, :, :, :]
     squared = (offset**2).sum(axis=-1)
     distance = squared if model.distance == "squared" else np.sqrt(squared)
-    return intercept[..., None, None, :, :] - distance
+    if "distance_coefficient" in values:
+        distance = distance * values["distance_coefficient"][..., None, None, :, None]
+    eta = intercept[..., None, None, :, :] - distance
+    if design is not None:
+        eta = eta + (design * values["coefficient"][..., None, None, None, None, :]).sum(axis=-1)
+    if model.node_effects:
+        sender, receiver = (values.get(role, values.get("sociality")) for role in ROLES[:2])
+        eta = eta + sender[..., :, None, None, None] + receiver[..., None, :, None, None]
+    return eta
 
 
-def by_layer(table, model, eta, *, y=None, rng=None):
+def by_layer(table, model, eta, *, y=None, rng=None, trials=None, dispersion=None, **_):
     """Apply each layer's entry of LOG_DENSITY, MEAN or DRAW."""
     layers = []
     for layer, name in enumerate(model.families(eta.shape[-2])):
         first = [] if y is None else [y[..., layer, :]]
-        layers.append(table[name](*([rng] if rng else first), eta[..., layer, :]))
+        if name == "binomial":
+            extra = np.broadcast_to(model.trials if trials is None else trials, eta.shape)[
+                ..., layer, :
+            ]
+        else:
+            extra = (
+                model.dispersion if dispersion is None else dispersion[..., layer, None, None, None]
+            )
+        layers.append(table[name](*([rng] if rng else first), eta[..., layer, :], extra))
     return np.stack(layers, axis=-2)
+
+
+def covariates(rng, nodes, layers, times, directed):
+    """One covariate of each kind: as a model takes them, and spread over the dyads."""
+    dyadic, number = (
+        rng.normal(0.3, 0.5, (nodes, nodes, layers, times)),
+        rng.normal(0.3, 0.5, nodes),
+    )
+    dyadic = dyadic if directed else dyadic + dyadic.swapaxes(0, 1)
+    office = np.arange(nodes) % 2
+    given = {"dyadic": dyadic, "match": ("match", office)}
+    given |= {kind: (kind, number) for kind in ("absdiff", "sum")}
+    by_pair = office[:, None] == office, abs(number[:, None] - number), number[:, None] + number
+    columns = np.broadcast_arrays(dyadic, *(matrix[..., None, None] for matrix in by_pair))
+    return given, np.stack(columns, axis=-1)
 
 
 def dense(network):
@@ -40,10 +110,10 @@ def dense(network):
     return y
 
 
-def log_likelihood(y, model, position, intercept):
-    eta = predictor(model, position, intercept)
+def log_likelihood(y, model, position, intercept, **values):
+    eta = predictor(model, position, intercept, **values)
     with np.errstate(over="ignore"):
-        terms = by_layer(LOG_DENSITY, model, eta, y=y)
+        terms = by_layer(LOG_DENSITY, model, eta, y=y, **values)
     return np.where(np.isnan(y), 0, terms).sum(axis=(-4, -3, -2, -1))
 
 
@@ -59,12 +129,37 @@ def gradient(y, model, position, intercept):
     return on_position, residual.sum(axis=(0, 1))
 
 
-def log_prior(model, position, intercept, position_var, step_var):
-    value = stats.norm.logpdf(intercept, 0, model.intercept_sd).sum()
-    value += stats.norm.logpdf(position[:, :, 0], 0, np.sqrt(position_var)).sum()
-    value += stats.norm.logpdf(np.diff(position, axis=2), 0, np.sqrt(step_var)).sum()
-    variances = [(model.position_var, position_var), (model.step_var, step_var)]
-    for prior, variance in variances[: position.shape[2]]:
-        if not isinstance(prior, float):
-            value += stats.invgamma.logpdf(variance, prior.shape, scale=prior.scale)
+def log_prior(model, position, intercept, position_var=None, step_var=None, **values):
+    """Cluster variables have the group first; position has one group if it is shared."""
+
+    def normal(x, variance):
+        return stats.norm.logpdf(x, 0, np.sqrt(variance)).sum()
+
+    def learned(v, prior):
+        return (
+            0
+            if isinstance(prior, float)
+            else np.nansum(stats.invgamma.logpdf(v, prior.shape, scale=prior.scale))
+        )
+
+    value = normal(intercept, model.intercept_sd**2)
+    if model.clusters:
+        weight, mean, var = (values[f"cluster_{name}"] for name in ("weight", "mean", "var"))
+        bells = stats.norm.pdf(position[:, :, :1], mean, np.sqrt(var)[..., None]).prod(axis=-1)
+        value += np.log((weight * bells).sum(axis=-1)).sum() + learned(var, model.position_var)
+        value += stats.dirichlet.logpdf(
+            weight.T, [model.cluster_concentration] * model.clusters
+        ).sum()
+        value += normal(mean, model.cluster_mean_var)
+    else:
+        value += normal(position[:, :, 0], position_var) + learned(position_var, model.position_var)
+    if position.shape[2] > 1:
+        value += normal(np.diff(position, axis=2), step_var) + learned(step_var, model.step_var)
+    value += normal(values.get("coefficient", []), model.coefficient_sd**2)
+    value += learned(values.get("dispersion", []), model.dispersion)
+    later = values.get("distance_coefficient", [])[1:]
+    value += stats.lognorm.logpdf(later, model.distance_coefficient_sd).sum()
+    for role in values.keys() & ROLES:
+        variance = values.get(f"{role}_var", model.effect_var)
+        value += normal(values[role], variance) + learned(variance, model.effect_var)
     return value

@@ -4,12 +4,16 @@ from dataclasses import replace
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
 
+import lsm
 from lsm._kernels.likelihood import compiled
 from lsm._run.evaluator import Evaluator
 from lsm._run.hmc_chain import JUMPS
+from lsm._run.weights import Weights
 from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
 
 MIXED = {"family": ("poisson", "bernoulli")}
+DISPERSED = {"dispersion": lsm.InverseGamma(4, 2)}
+DISPERSED_FAMILIES = ["negative-binomial", "normal", "truncated-normal", "log-normal"]
 SAMPLERS = {
     "GS": GS(),
     "GS haario": GS(proposal="haario"),
@@ -35,6 +39,26 @@ MODELS = {
     "temporal learned": {"model": LEARNED, "times": 4},
     "per layer": {"model": MIXED | LEARNED | {"positions": "per-layer"}, "layers": 2, "times": 2},
     "directed missing": {"model": MIXED, "layers": 2, "directed": True, "missing": True},
+    "bipartite": {"rows": 3, "nodes": 7},
+    "binomial": {"model": {"family": "binomial", "trials": 4}},
+    **{name: {"model": {"family": name} | DISPERSED} for name in DISPERSED_FAMILIES},
+    "covariates": {"covariates": True},
+    "sociality": {"model": {"node_effects": True}},
+    "distance coefficients": {"model": MIXED | {"distance_coefficients": True}, "layers": 2},
+    "clusters": {"model": LEARNED | {"clusters": 3}},
+    "fixed clusters per layer": {
+        "model": MIXED | {"clusters": 2, "positions": "per-layer", "position_var": 0.3},
+        "layers": 2,
+        "times": 2,
+    },
+}
+ALL_PARTS = {
+    "model": LEARNED
+    | DISPERSED
+    | {"family": ("poisson", "binomial", "normal"), "clusters": 2}
+    | {"node_effects": True, "distance_coefficients": True},
+    **{"layers": 3, "times": 2, "nodes": 5, "iterations": 15},
+    **dict.fromkeys(["directed", "missing", "covariates", "own_trials"], True),
 }
 EVERYTHING = {"model": MIXED | LEARNED, "layers": 2, "times": 3}
 
@@ -52,6 +76,22 @@ def test_every_model_keeps_the_joint_distribution(name, sampler):
     assert worst(scores) < LIMIT, scores
 
 
+@pytest.mark.parametrize("name", ["GS", "ARSG", "B-AMRSG", "HMC", "HMC tempered"])
+def test_all_parts_at_once_keep_the_joint_distribution(name):
+    scores = z_scores(Case(SAMPLERS[name], **ALL_PARTS))
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
+@pytest.mark.parametrize("field", ["coefficient_var", "scale_var", "cluster_mean_var"])
+def test_a_wrong_prior_on_any_part_fails(field, sampler):
+    def widen(chain):
+        owner = getattr(chain, "engine", None) or chain
+        owner.prior = owner.prior._replace(**{field: 30 * getattr(owner.prior, field)})
+
+    assert worst(z_scores(Case(sampler, **ALL_PARTS, replicates=700), widen)) > LIMIT
+
+
 def drop_intercept_prior(chain):
     owner = getattr(chain, "engine", None) or chain
     owner.prior = owner.prior._replace(intercept_var=1e6)
@@ -62,7 +102,7 @@ def miscount_nodes(chain):
 
 
 def swap_families(chain):
-    chain.job.data.family[:] = chain.job.data.family[0]
+    chain.job.data.layer_table[:] = chain.job.data.layer_table[0]
 
 
 @pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
@@ -74,7 +114,7 @@ def test_a_wrong_sampler_fails(sabotage, sampler):
 def test_a_poor_screening_stage_costs_no_correctness():
     def screen_on_other_weights(chain):
         data = chain.job.data
-        chain.decoy = Evaluator(replace(data, weights=0 * data.weights))
+        chain.decoy = Evaluator(replace(data, storage=Weights(0 * data.storage.weights)))
         rough = compiled(data.form, "rough_change").ctypes
         table = chain.decoy.likelihood().table
         chain.callback = type(rough)(lambda _, *arguments: rough(table, *arguments))

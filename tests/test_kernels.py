@@ -147,9 +147,9 @@ def test_the_twins_are_scipys_distributions():
     eta = np.linspace(-8, 8, 9)
     for y in (0, 1):
         expected = stats.bernoulli.logpmf(y, stats.logistic.cdf(eta))
-        np.testing.assert_allclose(naive.LOG_DENSITY["bernoulli"](y, eta), expected)
+        np.testing.assert_allclose(naive.LOG_DENSITY["bernoulli"](y, eta, None), expected)
     expected = stats.poisson.logpmf(7, np.exp(eta))
-    np.testing.assert_allclose(naive.LOG_DENSITY["poisson"](7, eta), expected)
+    np.testing.assert_allclose(naive.LOG_DENSITY["poisson"](7, eta, None), expected)
 
 
 @pytest.mark.parametrize("name", ["change", "total", "force"])

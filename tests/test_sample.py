@@ -79,7 +79,7 @@ def test_recorded_densities_equal_their_twins(sampler, positions):
 
 @BOTH
 def test_lp_is_the_joint_density_before_alignment(sampler, monkeypatch):
-    monkeypatch.setattr("lsm._run.fit.align", lambda draws, reference: None)
+    monkeypatch.setattr("lsm._run.fit.align", lambda *_: None)
     network, model = layered("per-layer")
     tree = fit(network, model, sampler).isel(chain=1, draw=-1)
     draw = {name: value.values for name, value in tree["posterior"].data_vars.items()}

@@ -1,7 +1,7 @@
 """What the likelihood kernels know at compile time.
 
 Inside a kernel the fields of a `Form` are constants, so loops over coordinates unroll and only
-the families that a model uses are compiled.
+the families and parts that a model uses are compiled.
 """
 
 from collections.abc import Callable
@@ -25,6 +25,12 @@ class Form:
     real: type[np.floating[Any]]  # the precision of stored weights and of forces
     terms: tuple[Callable[..., Any], ...]  # one for each distinct family
     scores: tuple[Callable[..., Any], ...]
+    sparse: bool = False  # weights are stored by rows of non-zeros
+    scaled: bool = False  # distances have coefficients
+    dispersed: bool = False  # a dispersion is learned
+    trials: bool = False  # each dyad has trials of its own
+    covariates: bool = False
+    effects: bool = False
 
     @property
     def lanes(self) -> int:
@@ -33,7 +39,8 @@ class Form:
     @property
     def name(self) -> str:
         families = "".join(function.__name__ for function in self.terms + self.scores)
-        return f"Form_{self.dim}_{self.squared}_{self.real.__name__}{families}"
+        flags = "_".join(name for name, value in vars(self).items() if value is True)
+        return f"Form_{self.dim}_{flags}_{self.real.__name__}{families}"
 
 
 class _FormType(types.Dummy):
@@ -66,23 +73,40 @@ def _lower_field(context: Any, builder: Any, kind: _FormType, _: Any, field: str
 def _switch(functions: tuple[Callable[..., Any], ...]) -> Callable[..., Any]:
     first = inline(functions[0])
     if len(functions) == 1:
-        return lambda form, family, y, eta: first(y, eta)
+        return lambda form, family, y, eta, extra: first(y, eta, extra)
     rest = inline(_switch(functions[1:]))
-    return lambda form, family, y, eta: (
-        first(y, eta) if family == 0 else rest(form, family - 1, y, eta)
+    return lambda form, family, y, eta, extra: (
+        first(y, eta, extra) if family == 0 else rest(form, family - 1, y, eta, extra)
     )
 
 
-def terms(form: Form, family: int, y: Pack, eta: Pack) -> tuple[Pack, Pack, Pack]:
+def terms(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, ...]:
     """The terms of the log-density under the form's family number `family`."""
-    return form.terms[family](y, eta)
+    return form.terms[family](y, eta, extra)
 
 
-def score(form: Form, family: int, y: Pack, eta: Pack) -> Pack:
-    """The derivative of the log-density under the form's family number `family`."""
-    return form.scores[family](y, eta)
+def score(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, Pack]:
+    """The derivatives of the log-density under the form's family number `family`."""
+    return form.scores[family](y, eta, extra)
 
 
 _INLINED: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, "_nrt": False}}
-overload(terms, **_INLINED)(lambda form, family, y, eta: _switch(form.form.terms))
-overload(score, **_INLINED)(lambda form, family, y, eta: _switch(form.form.scores))
+overload(terms, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.terms))
+overload(score, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.scores))
+
+
+def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:
+    """Compile `function(form, value, ...)` only for forms with `flag`; others get `value` back."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        whole = inline(function)
+
+        def choose(form: Any, value: Any, *rest: Any) -> Callable[..., Any]:
+            if getattr(form.form, flag):
+                return lambda form, value, *rest: whole(form, value, *rest)
+            return lambda form, value, *rest: value
+
+        overload(function, **_INLINED)(choose)
+        return function
+
+    return decorate

@@ -1,10 +1,7 @@
 """Sums over pairs of nodes: the log-likelihood, its change when one node moves, and its gradient.
 
-    eta[i, j] = intercept[layer, time] - distance(x[i], x[j])
-
 Positions are `(group, time, coordinate, node)`, where a group is one layer, or all layers when they
-share positions. Weights are `(layer, time, direction, node, node)`: a directed network holds its
-matrix and the transpose. NaN marks whatever is no observed dyad, diagonal and padding included.
+share positions. `predictor` has the other terms of the linear predictor, and `dyads` the weights.
 """
 
 import math
@@ -12,8 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsm._kernels import predictor
+from lsm._kernels.addresses import view
+from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT, STACK, Table, weight_rows
 from lsm._kernels.form import Form, score, terms
 from lsm._kernels.jit import Array, inline
+from lsm._kernels.predictor import Slice, baseline, slice_of
 from lsm._kernels.simd import Pack, full_like, n_lanes, sqrt, staircase, where
 from lsm._kernels.simd_memory import (
     add_to_lanes,
@@ -29,15 +30,8 @@ from lsm._kernels.vecmath import at_least
 
 LANES = 8
 FACTORS = 992  # this many factors up to 2 multiply to a finite double
-STACK = 4  # rows summed at once; a range of rows starts at a multiple of it
 RUN = FACTORS // (2 * STACK * LANES) * LANES
 LOGLIK, RATE = 0, 1
-
-
-class Dyads(NamedTuple):
-    n_nodes: int
-    weights: Array
-    family: Array  # per layer, its place in the form
 
 
 class Sums(NamedTuple):
@@ -58,9 +52,7 @@ def _distance(form: Form, offset: Pack) -> Pack:
 
 
 @inline
-def _add_dyads(form: Form, family: int, sums: Sums, y: Pack, eta: Pack, floor: Pack) -> Sums:
-    linear, rate, factor = terms(form, family, y, eta)
-    counted = y >= floor
+def _added(sums: Sums, counted: Pack, linear: Pack, rate: Pack, factor: Pack) -> Sums:
     return Sums(
         where(counted, sums.linear + linear, sums.linear),
         where(counted, sums.rate + rate, sums.rate),
@@ -80,24 +72,25 @@ def _log(product: float) -> float:
 
 
 @inline
-def _layers_of(dyads: Dyads, x: Array, group: int) -> range:
-    n_layers = dyads.weights.shape[0]
-    return range(n_layers) if x.shape[0] == 1 else range(group, group + 1)
+def _layers_of(table: Table, group: int) -> range:
+    return range(table.layers) if table.groups == 1 else range(group, group + 1)
 
 
 @inline
 def change(
     form: Form,
-    dyads: Dyads,
+    table: Table,
     x: Array,
-    intercept: Array,
+    theta: Array,
     unit: tuple[int, int, int],
     point: Array,
+    shifts: tuple[float, float],
     out: Array,
 ) -> float:
     """The change in log-likelihood if `unit` (group, time, node) moved to `point`.
 
-    It is computed in the precision of `x`, and changes sign when the move is reversed.
+    `shifts` are added to the node's own effects, by role, at the same time. The change is computed
+    in the precision of `x`, and changes sign when the move is reversed.
     `out[LOGLIK, layer]` and `out[RATE, layer]` receive the changes in each of the group's layers.
     """
     group, time, node = unit
@@ -105,21 +98,23 @@ def change(
     before, after = stack_points(form.dim, 1, frame, node), stack_points(form.dim, 1, point, 0)
     floor = full_like(staircase(x.dtype, 1), -np.inf)
     overall = 0.0
-    for layer in _layers_of(dyads, x, group):
-        family, level = dyads.family[layer], intercept[layer, time]
+    for layer in _layers_of(table, group):
         gain = rate = 0.0
-        for direction in range(dyads.weights.shape[2]):
-            weights, j = dyads.weights[layer, time, direction], 0
-            while j < dyads.n_nodes:
+        for direction in range(table.directions):
+            part = slice_of(form, table, theta, (layer, time, direction))
+            weights, row = weight_rows(form, table, part.at, node, 1)
+            shift, j = shifts[1] if direction else shifts[0], 0
+            while j < table.nodes:
                 old = new = _no_sums(floor)
-                stop = min(j + FACTORS, dyads.n_nodes)
+                stop = min(j + FACTORS, table.nodes)
                 while j < stop:
-                    y = load_rows(x.dtype, 1, weights, node, j)
-                    others = load_points(form.dim, frame, j)
-                    eta = level - _distance(form, before - others)
-                    old = _add_dyads(form, family, old, y, eta, floor)
-                    eta = level - _distance(form, after - others)
-                    new = _add_dyads(form, family, new, y, eta, floor)
+                    y = load_rows(floor, weights, row, j)
+                    others, counted = load_points(form.dim, frame, j), y >= floor
+                    level, extra = baseline(form, part, y, node, j)
+                    eta = level - part.scale * _distance(form, before - others)
+                    old = _added(old, counted, *terms(form, part.family, y, eta, extra)[:3])
+                    eta = level + shift - part.scale * _distance(form, after - others)
+                    new = _added(new, counted, *terms(form, part.family, y, eta, extra)[:3])
                     j += n_lanes(y)
                 gain += sum_all(new.linear - old.linear)
                 gain -= _log(multiply_all(new.factor) / multiply_all(old.factor))
@@ -131,31 +126,27 @@ def change(
 
 @inline
 def total(
-    form: Form,
-    dyads: Dyads,
-    x: Array,
-    intercept: Array,
-    layer: int,
-    time: int,
-    rows: tuple[int, int],
+    form: Form, table: Table, x: Array, theta: Array, layer: int, time: int
 ) -> tuple[float, float]:
-    """The log-likelihood and summed rate of one slice, over pairs whose first node is in `rows`."""
-    frame = x[layer if x.shape[0] > 1 else 0, time]
-    family, level = dyads.family[layer], intercept[layer, time]
+    """The log-likelihood and summed rate of one slice, over the pairs of the table's rows."""
+    frame = x[layer if table.groups > 1 else 0, time]
     stairs = staircase(np.float64, STACK)
     sums, pending, loglik, rate = _no_sums(stairs), 0, 0.0, 0.0
-    for direction in range(dyads.weights.shape[2]):
-        weights = dyads.weights[layer, time, direction]
-        for node in range(rows[0], rows[1], STACK):
+    for direction in range(table.directions):
+        part = slice_of(form, table, theta, (layer, time, direction))
+        for node in range(table.first_row, table.last_row, STACK):
+            weights, row = weight_rows(form, table, part.at, node, STACK)
             here = stack_points(form.dim, STACK, frame, node)
-            j = node & -LANES
+            j = max(node, table.first_column) & -LANES
             floor = _floor_above(stairs, node, j)
-            while j < dyads.n_nodes:
-                stop = min(j + RUN, dyads.n_nodes)
+            while j < table.nodes:
+                stop = min(j + RUN, table.nodes)
                 while j < stop:
-                    y = load_rows(np.float64, STACK, weights, node, j)
-                    eta = level - _distance(form, here - load_points(form.dim, frame, j))
-                    sums = _add_dyads(form, family, sums, y, eta, floor)
+                    y = load_rows(stairs, weights, row, j)
+                    level, extra = baseline(form, part, y, node, j)
+                    distance = _distance(form, here - load_points(form.dim, frame, j))
+                    found = terms(form, part.family, y, level - part.scale * distance, extra)
+                    sums = _added(sums, y >= floor, found[0] - found[3], found[1], found[2])
                     floor = full_like(floor, -np.inf)
                     j, pending = j + LANES, pending + LANES
                 if pending >= RUN:
@@ -168,62 +159,62 @@ def total(
 
 
 @inline
-def _slice_force(
-    form: Form, weights: Array, family: int, level: float, scratch: Array, rows: tuple[int, int]
-) -> float:
-    """Add one matrix's pulls on its rows to `scratch[1]` and on its columns to `scratch[2]`."""
-    frame, on_rows, on_columns = scratch[0], scratch[1], scratch[2]
+def _slice_force(form: Form, part: Slice, frames: Array, on_theta: Array) -> None:
+    """Add one matrix's pulls on its rows to `frames[1]` and on its columns to `frames[2]`."""
+    table, frame, on_rows, on_columns = part.table, frames[0], frames[1], frames[2]
     stairs = staircase(form.real, STACK)
-    scores = full_like(stairs, 0.0)
-    for node in range(rows[0], rows[1], STACK):
+    scores = on_scale = on_dispersion = full_like(stairs, 0.0)
+    for node in range(table.first_row, table.last_row, STACK):
+        weights, row = weight_rows(form, table, part.at, node, STACK)
         here = stack_points(form.dim, STACK, frame, node)
-        pull = full_like(here, 0.0)
-        j = node & -form.lanes
+        pull, slopes = full_like(here, 0.0), full_like(stairs, 0.0)
+        j = max(node, table.first_column) & -form.lanes
         floor = _floor_above(stairs, node, j)
-        while j < weights.shape[0]:
-            y = load_rows(form.real, STACK, weights, node, j)
+        while j < table.nodes:
+            y = load_rows(stairs, weights, row, j)
             offset = here - load_points(form.dim, frame, j)
             distance = _distance(form, offset)
-            slope = where(y >= floor, score(form, family, y, level - distance), 0.0)
-            scores += slope
-            tension = slope if form.squared else slope / at_least(distance, 1e-12)
+            level, extra = baseline(form, part, y, node, j)
+            slope, spread = score(form, part.family, y, level - part.scale * distance, extra)
+            slope = where(y >= floor, slope, 0.0)
+            slopes += slope
+            on_scale += slope * distance
+            on_dispersion += where(y >= floor, spread, 0.0)
+            predictor.pull_coefficients(form, slope, part, node, j)
+            predictor.pull_columns(form, slope, part, j)
+            tension = part.scale * (slope if form.squared else slope / at_least(distance, 1e-12))
             pull += tension * offset
             add_to_lanes(on_columns, j, tension * offset)
             floor = full_like(floor, -np.inf)
             j += form.lanes
         add_to_stack(on_rows, node, pull)
-    return sum_all(scores)
+        scores += predictor.pull_rows(form, slopes, part, node)
+    on_theta[part.at[0] * table.times + part.at[1]] += sum_all(scores)
+    if form.scaled and part.about[SCALE_AT] >= 0:
+        on_theta[part.about[SCALE_AT]] -= part.scale * sum_all(on_scale)
+    if form.dispersed and part.about[DISPERSION_AT] >= 0:
+        on_theta[part.about[DISPERSION_AT]] += sum_all(on_dispersion)
 
 
 @inline
-def force(
-    form: Form,
-    dyads: Dyads,
-    x: Array,
-    intercept: Array,
-    rows: tuple[int, int],
-    scratch: Array,
-    on_x: Array,
-    on_intercept: Array,
-) -> None:
-    """The gradient of the log-likelihood, in the form's precision, over the pairs of `rows`."""
+def force(form: Form, table: Table, x: Array, theta: Array, on_x: Array, on_theta: Array) -> None:
+    """The log-likelihood's gradient over the table's rows, in the form's precision."""
+    frames = view(table.frames, (3, form.dim, table.width), form.real)
     factor = 2.0 if form.squared else 1.0
-    for group in range(x.shape[0]):
-        for time in range(x.shape[1]):
+    for place in range(table.size):
+        on_theta[place] = 0.0
+    for group in range(table.groups):
+        for time in range(table.times):
             for k in range(form.dim):
-                for node in range(x.shape[3]):
-                    scratch[0, k, node] = x[group, time, k, node]
-                    scratch[1, k, node] = scratch[2, k, node] = 0.0
-            for layer in _layers_of(dyads, x, group):
-                family, level = dyads.family[layer], intercept[layer, time]
-                on_intercept[layer, time] = 0.0
-                for direction in range(dyads.weights.shape[2]):
-                    weights = dyads.weights[layer, time, direction]
-                    on_intercept[layer, time] += _slice_force(
-                        form, weights, family, level, scratch, rows
-                    )
+                for node in range(table.width):
+                    frames[0, k, node] = x[group, time, k, node]
+                    frames[1, k, node] = frames[2, k, node] = 0.0
+            for layer in _layers_of(table, group):
+                for direction in range(table.directions):
+                    part = slice_of(form, table, theta, (layer, time, direction))
+                    _slice_force(form, part, frames, on_theta)
             for k in range(form.dim):
-                for node in range(x.shape[3]):
-                    on_x[group, time, k, node] = factor * (
-                        scratch[2, k, node] - scratch[1, k, node]
-                    )
+                for node in range(table.width):
+                    on_x[group, time, k, node] = factor * (frames[2, k, node] - frames[1, k, node])
+    predictor.collect_coefficients(form, table, on_theta)
+    predictor.collect_effects(form, table, on_theta)

@@ -148,6 +148,21 @@ def shift_into_exponent(_: Any, pack: Any) -> Any:
     return pack(pack), _cellwise(emit)
 
 
+@intrinsic
+def exponent_field(_: Any, pack: Any) -> Any:
+    """The biased exponents of positive numbers."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(pack.real.bitwidth), pack.lanes)
+        shift = ir.Constant(integers, [52 if pack.real.bitwidth == 64 else 23] * pack.lanes)
+        field = builder.lshr(builder.bitcast(vector, integers), shift)
+        if pack.real.bitwidth == 64:  # only AVX-512 converts wide integers
+            field = builder.trunc(field, ir.VectorType(INDEX, pack.lanes))
+        return builder.sitofp(field, vector.type)
+
+    return pack(pack), _cellwise(emit)
+
+
 @intrinsic(prefer_literal=True)
 def staircase(_: Any, real: Any, stack: Any) -> Any:
     """Each lane's number minus its vector's place in the stack."""

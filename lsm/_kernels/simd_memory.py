@@ -27,21 +27,49 @@ def _locator(context: Any, builder: Any, kind: Any, array: Any) -> Callable[...,
     return locate
 
 
-@intrinsic(prefer_literal=True)
-def load_rows(_: Any, real: Any, stack: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """A vector from each of `stack` rows of a matrix, widened to `real` if it is narrower."""
-    pack = PackType(real.dtype, 1, stack.literal_value)
+def _converted(builder: Any, pack: PackType, stored: Any, vectors: list[Any]) -> Any:
+    if stored != pack.real:
+        convert = builder.fpext if stored.bitwidth < pack.real.bitwidth else builder.fptrunc
+        vectors = [convert(vector, pack.vector) for vector in vectors]
+    return cgutils.pack_array(builder, vectors)
+
+
+def _loader(stacked: bool) -> Any:
+    def typer(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
+        pack = PackType(like.real, 1, like.stack if stacked else 1)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            locate = _locator(context, builder, matrix, values[1])
+            stored = ir.VectorType(context.get_data_type(matrix.dtype), pack.lanes)
+            rows = [builder.add(values[2], values[2].type(place)) for place in range(pack.stack)]
+            vectors = [builder.load(locate(row, values[3], stored), align=1) for row in rows]
+            return _converted(builder, pack, matrix.dtype, vectors)
+
+        return pack(like, matrix, types.intp, types.intp), generate
+
+    return intrinsic(typer)
+
+
+# Both take (like, matrix, row, column) and give the precision of the pack `like`. The first loads
+# a vector from a row for each place in its stack; the second loads one vector.
+load_rows, load_row = _loader(stacked=True), _loader(stacked=False)
+
+
+@intrinsic
+def stack_row(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """A number of one row for each place in the stack of `like`, repeated in every lane."""
+    pack = PackType(like.real, 1, like.stack)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        locate = _locator(context, builder, matrix, values[2])
-        stored = ir.VectorType(context.get_data_type(matrix.dtype), pack.lanes)
-        rows = [builder.add(values[3], values[3].type(place)) for place in range(pack.stack)]
-        vectors = [builder.load(locate(row, values[4], stored), align=1) for row in rows]
-        if matrix.dtype != pack.real:
-            vectors = [builder.fpext(vector, pack.vector) for vector in vectors]
+        locate, first = _locator(context, builder, matrix, values[1]), values[3]
+        stored, vectors = context.get_data_type(matrix.dtype), []
+        for place in range(pack.stack):
+            number = builder.load(locate(values[2], builder.add(first, first.type(place)), stored))
+            number = context.cast(builder, number, matrix.dtype, pack.real)
+            vectors.append(splat(builder, pack, number))
         return cgutils.pack_array(builder, vectors)
 
-    return pack(real, stack, matrix, types.intp, types.intp), generate
+    return pack(like, matrix, types.intp, types.intp), generate
 
 
 @intrinsic(prefer_literal=True)

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from lsm._kernels.jit import Array
 from lsm._kernels.prior import Prior
 from lsm._kernels.trace import Trace
-from lsm._model import VARIANCES, InverseGamma, Model
+from lsm._model import Model
 from lsm._network import Network
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
@@ -37,16 +37,11 @@ class Job:
 
     @cached_property
     def ties(self) -> Ties:
-        return site_ties(self.network, self.data.groups)
+        return site_ties(self.network, self.data.groups, self.data.pull)
 
     @property
     def prior(self) -> Prior:
-        first, step = (getattr(self.model, name) for name in VARIANCES)
-        if len(self.network.times) == 1:
-            step = 1.0  # there are no steps to learn from
-        pairs = (astuple(v) if isinstance(v, InverseGamma) else (0.0, 0.0) for v in (first, step))
-        shape, scale = zip(*pairs, strict=True)
-        return Prior(self.data.n_nodes, self.model.intercept_sd**2, shape, scale)
+        return self.data.packing.prior
 
 
 class Stage(NamedTuple):
@@ -108,7 +103,7 @@ class Chain(ABC):
         """Compile or load the kernels, so that timings leave that out."""
 
     @abstractmethod
-    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+    def place(self, x: Array, theta: Array, hyper: Array) -> None:
         """Put the chain at a state, in the kernels' layout, keeping what it has tuned."""
 
     @abstractmethod

@@ -1,38 +1,62 @@
 """A network and a model as the plain arrays that the kernels read."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lsm._covariates import Covariate, covariates_of, trials_of
 from lsm._families import FAMILIES
+from lsm._kernels.dyads import DISPERSION_AT, FAMILY, SCALE_AT, TRIALS_AT
 from lsm._kernels.form import Form
-from lsm._kernels.jit import Array, aligned_zeros, padded
-from lsm._kernels.pairs import STACK
-from lsm._model import Model, n_groups
+from lsm._kernels.jit import Array, aligned_zeros
+from lsm._kernels.layout import Layout
+from lsm._kernels.predictor import KINDS
+from lsm._model import Model, layers_needing, n_groups
 from lsm._network import Network, describe_dyad
+from lsm._run.guesses import directions, guess_from_weights
+from lsm._run.packing import Packing, typical
+from lsm._run.weights import Weights, dense_shape, is_sparse, weights_of
 
-# Beyond this total weight, the rounding of single-precision forces would lower HMC's acceptance.
-_SINGLE_PRECISION_LIMIT = 2.0**24
+
+class Sources(NamedTuple):
+    """Covariates and trials; see `_kernels.predictor`."""
+
+    table: Array
+    arrays: list[Array]  # what the table points to
 
 
 @dataclass(frozen=True)
 class Data:
     form: Form
-    weights: Array  # (layer, time, direction, node, node), padded; see `_kernels.pairs`
-    family: Array  # per layer, its place in the form
+    packing: Packing
+    shape: tuple[int, int, int, int, int]  # (layer, time, direction, node, node), padded
+    storage: Weights
+    sources: Sources
+    layer_table: Array  # see `_kernels.dyads`
+    extra: Array  # per layer, its fixed dispersion or trials
     log_linear: Array  # per layer
-    totals: Array  # (layer, time): the sum of the weights
     constant: float  # what the kernels leave out of the log-likelihood
     groups: int
     n_nodes: int
+    n_rows: int
+    pull: (
+        Array  # per tie; this and the rest come from `guesses`. A Poisson tie pulls by its weight.
+    )
+    totals: Array  # (layer, time): the summed pulls
+    first_theta: Array
+    directions: Array
+
+    @property
+    def layout(self) -> Layout:
+        return self.packing.layout
 
     @property
     def position_shape(self) -> tuple[int, int, int, int]:
         """(group, time, coordinate, padded node)"""
-        return self.groups, self.weights.shape[1], self.form.dim, self.weights.shape[4]
+        return self.groups, self.shape[1], self.form.dim, self.shape[4]
 
     def kernel_positions(self, position: Array) -> Array:
         """From (node, group, time, coordinate) to the kernels' layout."""
@@ -66,8 +90,13 @@ def check_weights(network: Network, model: Model) -> None:
     first = np.argmax(bad)
     dyad = network.edge_index[first]
     in_layer = network.edge_weight[network.edge_index[:, 2] == dyad[2]]
-    fitting = [name for name, family in FAMILIES.items() if family.supports(in_layer).all()]
-    advice = f"Use Model(family={fitting[0]!r}), or" if fitting else "Round them to counts, or"
+    fitting = [
+        repr(name)
+        for name, family in FAMILIES.items()
+        if family.needs != "trials" and family.supports(in_layer).all()
+    ]
+    advice = f"Use Model(family={fitting[0]})"
+    advice += f" or another that fits ({', '.join(fitting[1:])}), or" if fitting[1:] else ", or"
     raise ValueError(
         f"The dyad {describe_dyad(dyad, network.nodes, network.layers, network.times)} has weight "
         f"{network.edge_weight[first]:.15g}, but the {names[dyad[2]]} family takes "
@@ -76,60 +105,85 @@ def check_weights(network: Network, model: Model) -> None:
     )
 
 
-def precision(network: Network) -> type[np.floating[Any]]:
-    weight = network.edge_weight
-    small = np.abs(weight).sum() <= _SINGLE_PRECISION_LIMIT or (weight == 1).all()
-    return np.float32 if small and (weight == weight.astype(np.float32)).all() else np.float64
-
-
-def weights_shape(network: Network) -> tuple[int, int, int, int, int]:
-    n_nodes, n_layers, n_times = network.shape
-    return n_layers, n_times, 1 + network.directed, padded(n_nodes, STACK), padded(n_nodes)
-
-
-def weights_bytes(network: Network) -> int:
-    return math.prod(weights_shape(network)) * np.dtype(precision(network)).itemsize
-
-
 def prepare(network: Network, model: Model) -> Data:
     """The arrays of a network whose weights have been checked."""
-    names = model.families(len(network.layers))
+    n_nodes, n_layers, _ = network.shape
+    covariates, trials = covariates_of(network, model), trials_of(network, model)
+    by_dyad = [trials] if trials is not None and trials.kind == "dyadic" else []
+    packing, storage = Packing(network, model), weights_of(network, model)
+    layout, names = packing.layout, model.families(n_layers)
     distinct = sorted(set(names))
     form = Form(
         model.dim,
         model.distance == "squared",
-        precision(network),
+        storage.weights.dtype.type,
         tuple(FAMILIES[name].terms for name in distinct),
         tuple(FAMILIES[name].score for name in distinct),
+        sparse=is_sparse(network),
+        scaled=layout.dispersions > layout.scales,
+        dispersed=layout.coefficients > layout.dispersions,
+        trials=bool(by_dyad),
+        covariates=bool(covariates),
+        effects=model.node_effects,
     )
-    family = np.array([distinct.index(name) for name in names], np.int64)
-    _, _, layer, time = network.edge_index.T
+    binomial = layers_needing("trials", model, n_layers)
+    layer_table = np.full((n_layers, 4), -1, np.int64)
+    layer_table[:, FAMILY] = [distinct.index(name) for name in names]
+    if form.scaled:
+        layer_table[1:, SCALE_AT] = range(layout.scales, layout.dispersions)
+    layer_table[packing.dispersed, DISPERSION_AT] = range(layout.dispersions, layout.coefficients)
+    extra = np.full(n_layers, typical(model.dispersion))
+    if by_dyad:
+        layer_table[binomial, TRIALS_AT] = len(covariates)
+    elif trials is not None:
+        extra[binomial] = trials.values[binomial]
+
+    first_theta, pull = guess_from_weights(network, packing)
     totals = np.zeros(network.shape[1:])
-    np.add.at(totals, (layer, time), network.edge_weight)
-    constant = sum(
-        float(FAMILIES[name].constant(network.edge_weight[(family == place)[layer]]).sum())
-        for place, name in enumerate(distinct)
+    np.add.at(totals, tuple(network.edge_index.T[2:]), pull)
+    return Data(
+        form,
+        packing,
+        dense_shape(network),
+        storage,
+        _sources(network, [*covariates, *by_dyad]),
+        layer_table,
+        extra,
+        log_linear=np.array([FAMILIES[name].log_linear for name in names]),
+        constant=_constant(network, names, trials),
+        groups=n_groups(model, n_layers),
+        n_nodes=n_nodes,
+        n_rows=network.n_rows,
+        pull=pull,
+        totals=totals,
+        first_theta=first_theta,
+        directions=directions(network, packing, covariates, pull),
     )
-    log_linear = np.array([FAMILIES[name].log_linear for name in names])
-    groups = n_groups(model, len(names))
-    weights = _dense(network, form.real)
-    return Data(form, weights, family, log_linear, totals, constant, groups, len(network.nodes))
 
 
-def _dense(network: Network, real: type) -> Array:
-    weights = aligned_zeros(weights_shape(network), real)
-    n_nodes, n_rows = len(network.nodes), network.n_rows
-    for dyads, values in [
-        (network.edge_index, network.edge_weight),
-        (network.missing_index, np.nan),
-    ]:
-        source, target, layer, time = dyads.T
-        weights[layer, time, 0, source, target] = values
-        weights[layer, time, -1, target, source] = values
-    node, layer, time = np.nonzero(network.absent)
-    weights[layer, time, :, node] = weights[layer, time, :, :, node] = np.nan
-    if network.bipartite:
-        weights[..., :n_rows, :n_rows] = weights[..., n_rows:, n_rows:] = np.nan
-    weights[..., np.arange(n_nodes), np.arange(n_nodes)] = np.nan
-    weights[..., n_nodes:] = weights[..., n_nodes:, :] = np.nan
-    return weights
+def _constant(network: Network, names: Sequence[str], trials: Covariate | None) -> float:
+    constant = 0.0
+    for name in sorted(set(names)):
+        family, chosen = FAMILIES[name], np.equal(names, name)[network.edge_index[:, 2]]
+        needed = trials is not None and family.needs == "trials"
+        extra = trials.at(*network.edge_index[chosen].T) if trials and needed else None
+        constant += float(family.constant(network.edge_weight[chosen], extra).sum())
+    return constant
+
+
+def _sources(network: Network, covariates: Sequence[Covariate]) -> Sources:
+    _, _, n_directions, height, width = dense_shape(network)
+    n_nodes, rows, arrays = len(network.nodes), [], []
+    for covariate in covariates:
+        if covariate.kind == "dyadic":
+            matrices = covariate.values.transpose(2, 3, 0, 1)
+            array = aligned_zeros((*matrices.shape[:2], n_directions, height, width))
+            array[:, :, -1, :n_nodes, :n_nodes] = matrices.swapaxes(2, 3)
+            array[:, :, 0, :n_nodes, :n_nodes] = matrices
+        else:
+            array = aligned_zeros((1, 1, 1, 1, width))
+            array[..., :n_nodes] = covariate.values
+        strides = [array.strides[axis] * (array.shape[axis] > 1) for axis in range(3)]
+        rows.append([KINDS.index(covariate.kind), array.ctypes.data, *strides])
+        arrays.append(array)
+    return Sources(np.array(rows, np.int64), arrays)

@@ -44,11 +44,9 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     loglik = fit.children["sample_stats"].dataset["loglik"].values
     best = np.unravel_index(np.argmax(loglik), loglik.shape)
     position = posterior["position"].values[best][:, : data.groups]
-    intercept = posterior["intercept"].values[best].copy()
-    sums = np.zeros((2, *intercept.shape))
-    Evaluator(data).call(
-        "total", data.kernel_positions(position), intercept, 0, intercept.size, sums
-    )
+    theta = data.packing.theta({str(name): each.values[best] for name, each in posterior.items()})
+    sums = np.zeros((2, *data.totals.shape))
+    Evaluator(data).call("total", data.kernel_positions(position), theta, 0, sums[0].size, sums)
     for layer in np.flatnonzero(data.log_linear):
         y = network.edge_weight[network.edge_index[:, 2] == layer]
         deviance = 2 * ((xlogy(y, y) - y).sum() - sums[LOGLIK, layer].sum())
@@ -59,6 +57,5 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
             yield (
                 f"The counts{where} are far more dispersed than a Poisson model allows (deviance "
                 f"{ratio:,.1f} per dyad, against about 1), so the posterior is too narrow. "
-                "Unless the chains have yet to converge, count in larger units, "
-                "or keep only tie or no tie."
+                "Unless the chains have yet to converge, use Model(family='negative-binomial')."
             )

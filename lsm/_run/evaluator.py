@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lsm._kernels.jit import Array, aligned_zeros
-from lsm._kernels.likelihood import Likelihood, Table, compiled
+from lsm._kernels.dyads import STACK, Table
+from lsm._kernels.jit import PADDING, Array, aligned_zeros
+from lsm._kernels.likelihood import Likelihood, compiled
 from lsm._run.data import Data
 
 
@@ -13,16 +14,33 @@ class Evaluator:
     """Sums over the pairs whose first node is in `rows`. It owns scratch space: one per thread."""
 
     def __init__(self, data: Data, rows: tuple[int, int] | None = None) -> None:
-        self.data = data
-        n_layers, n_times, n_directions, height, width = data.weights.shape
-        self._scratch = aligned_zeros((3, data.form.dim, width), data.form.real)
+        self.data, form, layout = data, data.form, data.layout
+        n_layers, n_times, n_directions, height, width = data.shape
+        n_pulls = 2 * width + PADDING * (layout.effects - layout.coefficients)
+        self._arrays = data.storage._asdict() | {
+            "layer_table": data.layer_table,
+            "extra": data.extra,
+            "sources": data.sources.table,
+            "written": aligned_zeros((STACK * form.sparse, width), form.real),
+            "frames": aligned_zeros((3, form.dim, width), form.real),
+            "pulls": aligned_zeros((n_pulls * (form.effects or form.covariates),), form.real),
+        }
         sizes = (data.n_nodes, height, width, n_layers, n_times, n_directions, data.groups)
-        addresses = (array.ctypes.data for array in (data.weights, data.family, self._scratch))
-        self._table = np.array(Table(*sizes, *(rows or (0, data.n_nodes)), *addresses), np.int64)
+        span = (*(rows or (0, data.n_rows or data.n_nodes)), data.n_rows)
+        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
+        table = Table(*sizes, *span, layout.coefficients, layout.effects, layout.size, **addresses)
+        self._table = np.array(table, np.int64)
 
-    def likelihood(self) -> Likelihood:
-        """The addresses for a sampler; valid while this object lives."""
-        functions = (compiled(self.data.form, name).address for name in Likelihood._fields[1:])
+    def likelihood(self, *needed: str) -> Likelihood:
+        """The addresses for a sampler; valid while this object lives.
+
+        Every sampler uses the first three functions. The others are compiled only if `needed`.
+        """
+        names = Likelihood._fields[1:]
+        functions = (
+            compiled(self.data.form, name).address if name in names[:3] + needed else 0
+            for name in names
+        )
         return Likelihood(self._table.ctypes.data, *functions)
 
     def call(self, name: str, *arguments: Any) -> float:
@@ -30,7 +48,9 @@ class Evaluator:
         words = (a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments)
         return compiled(self.data.form, name).ctypes(self._table.ctypes.data, *words)
 
-    def loglik(self, x: Array, intercept: Array) -> float:
+    def loglik(self, x: Array, theta: Array) -> float:
         """The log-likelihood, constants included."""
-        sums = np.zeros((2, intercept.size))
-        return self.call("total", x, intercept, 0, intercept.size, sums) + self.data.constant
+        n_slices = self.data.layout.scales
+        return (
+            self.call("total", x, theta, 0, n_slices, np.zeros((2, n_slices))) + self.data.constant
+        )

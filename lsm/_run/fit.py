@@ -10,13 +10,17 @@ import numpy as np
 import xarray as xr
 
 from lsm._align import align
+from lsm._clusters import relabel
 from lsm._kernels.jit import Array
+from lsm._kernels.layout import MEAN, SPREAD, WEIGHT
 from lsm._kernels.trace import STATS, Trace
-from lsm._model import VARIANCES, model_json
+from lsm._model import model_json
+from lsm._parameters import POSITION_DIMS
 from lsm._run.chain import Chain, Job
 from lsm._storage import label_coords, network_groups
 
 FORMAT = 1
+_CLUSTER_FIELDS = WEIGHT, SPREAD, slice(MEAN, None)
 
 
 def empty_traces(job: Job) -> Trace:
@@ -24,7 +28,8 @@ def empty_traces(job: Job) -> Trace:
     size = job.plan.chains, job.plan.draws
     return Trace(
         np.empty((*size, job.data.n_nodes, *job.data.position_shape[:3])),
-        np.empty((*size, *job.data.totals.shape)),
+        np.empty((*size, job.data.layout.free)),
+        np.empty((*size, job.data.packing.kept_hyper)),
         np.zeros((*size, len(STATS))),
     )
 
@@ -37,20 +42,20 @@ def build_fit(
     job: Job, chains: Sequence[Chain], traces: Trace, n_draws: int, seconds: float
 ) -> xr.DataTree:
     """The fit of each chain's first `n_draws` draws. Positions are aligned in place."""
-    position, intercept, stats = (array[:, :n_draws] for array in traces)
+    position, theta, hyper, stats = (array[:, :n_draws] for array in traces)
+    mixtures = job.data.packing.mixtures(hyper)
     # Without warm-up the first draw may be far from the posterior.
     reference = position[0, 0 if job.plan.warmup else -1].copy()
-    for chain, group in np.ndindex(len(chains), job.data.groups):
-        align(position[chain, :, :, group], reference[:, group])
+    for group in range(job.data.groups):
+        weight, spread, mean = (mixtures[:, :, group, :, at] for at in _CLUSTER_FIELDS)
+        for chain in range(len(chains)):
+            align(position[chain, :, :, group], reference[:, group], mean[chain])
+        if job.model.clusters:
+            relabel(position[:, :, :, group, 0], weight, mean, spread)
 
     draw = ("chain", "draw")
-    posterior: dict[str, Any] = {
-        "position": ((*draw, "node", "layer", "time", "coordinate"), position),
-        "intercept": ((*draw, "layer", "time"), intercept),
-    }
-    for place, name in enumerate(VARIANCES):
-        if job.prior.shape[place] > 0:
-            posterior[name] = draw, stats[..., STATS.index(name)]
+    learned = {"position": (POSITION_DIMS, position)} | job.data.packing.variables(theta, hyper)
+    posterior = {name: ((*draw, *dims), values) for name, (dims, values) in learned.items()}
     sample_stats: dict[str, Any] = {
         name: (draw, stats[..., STATS.index(name)]) for name in ("lp", "loglik", "acceptance_rate")
     }
@@ -84,6 +89,7 @@ def build_fit(
 
 def _labelled(job: Job, variables: dict[str, tuple[tuple[str, ...], Array]]) -> xr.Dataset:
     labels = label_coords(job.network)
+    labels["covariate"] = np.array(list(job.model.covariates or ()), object)
 
     def every_layer(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
         sizes = dict(zip(dims, values.shape, strict=True))

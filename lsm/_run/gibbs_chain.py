@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from lsm._kernels import gibbs
+from lsm._kernels import gibbs, gibbs_theta
+from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT
 from lsm._kernels.jit import Array, aligned_zeros
 from lsm._kernels.proposals import first_proposals
 from lsm._kernels.trace import Trace
 from lsm._run.blocks import build_scan
 from lsm._run.chain import Chain, Job, Stage, Stats, arrays_of, once
+from lsm._run.data import Data
 from lsm._run.hmc_engine import Engine
 from lsm._run.plan import n_adaptations, sweep_cost
 from lsm._run.search import Search, search_effort
@@ -21,20 +23,23 @@ class GibbsChain(Chain):
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
         data, plan, sampler = job.data, job.plan, job.sampler
-        x, intercept, variance = first_state(job.start, job.model, self.evaluator, self.rng)
-        self.state = gibbs.State(
+        x, theta, hyper = first_state(job.start, self.evaluator, self.rng)
+        slices = data.totals.shape
+        self.state = gibbs_theta.State(
             x,
-            intercept,
-            variance,
-            sums=np.zeros((2, *intercept.shape)),
+            theta,
+            hyper,
+            sums=np.zeros((2, *slices)),
             position_tally=np.zeros((2, *x.shape[:2], data.n_nodes)),
-            intercept_tally=np.zeros(intercept.shape),
+            intercept_tally=np.zeros(slices),
         )
         self.scan = build_scan(sampler, job.network, data.groups)
         self.selection = np.tile(self.scan.probability, (1 + n_adaptations(sampler, plan), 1))
-        self.setup = gibbs.Setup(
+        self.setup = gibbs_theta.Setup(
             data.log_linear,
             data.totals,
+            data.directions,
+            _reach(data),
             float(data.constant),
             plan.warmup,
             plan.thin,
@@ -44,8 +49,11 @@ class GibbsChain(Chain):
             rough_x=aligned_zeros(x.shape, np.float32),
             rough_point=np.zeros(job.model.dim, np.float32),
             level=np.zeros(1),
-            changes=np.zeros((2, len(intercept))),
-            trial=np.zeros((2, *intercept.shape)),
+            saved=np.zeros_like(theta),
+            effects=np.zeros(len(data.packing.roles)),
+            shifts=np.zeros(2),
+            changes=np.zeros((2, slices[0])),
+            trial=np.zeros((2, *slices)),
         )
         self.moves = [
             first_proposals(sampler.proposal, sampler.target, start) for start in self._points()
@@ -54,7 +62,8 @@ class GibbsChain(Chain):
             arrays_of("state", self.state)
             | {f"scan.{name}": getattr(self.scan, name) for name in _SCAN_STATE}
             | arrays_of("position_moves", self.moves[0])
-            | arrays_of("intercept_moves", self.moves[1])
+            | arrays_of("shared_moves", self.moves[1])
+            | arrays_of("effect_moves", self.moves[2])
             | {"selection": self.selection}
         )
         self.stages, self.engine = [], None
@@ -75,21 +84,30 @@ class GibbsChain(Chain):
         for moves, points in zip(self.moves, self._points(), strict=True):
             moves.mean[...] = points
 
-    def _points(self) -> tuple[Array, Array]:
-        """The current positions and intercepts, one row for each proposal."""
-        group, time, node = self.scan.units.T
-        return self.state.x[group, time, :, node], self.state.intercept.reshape(-1, 1)
+    def _points(self) -> tuple[Array, Array, Array]:
+        """The current positions, shared parameters and effects, one row for each proposal."""
+        data, (group, time, node) = self.job.data, self.scan.units.T
+        layout = data.layout
+        shared = self.state.theta[: layout.effects].copy()
+        shared[layout.scales :] /= data.directions.diagonal(layout.scales)
+        effects = self.state.theta[layout.effects : layout.free].reshape(-1, data.n_nodes).T
+        return (
+            self.state.x[group, time, :, node],
+            shared[:, None],
+            effects if effects.size else shared[:0, None],
+        )
 
     def compile(self) -> None:
-        self.likelihood, self.prior = self.evaluator.likelihood(), self.job.prior
+        needed = ["rough_change", *["effect_change"] * self.job.model.node_effects]
+        self.likelihood, self.prior = self.evaluator.likelihood(*needed), self.job.prior
         self._iterate(0, 0)
         if self.engine is not None:
             self.engine.compile()
 
-    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+    def place(self, x: Array, theta: Array, hyper: Array) -> None:
         state = self.state
-        state.x[...], state.intercept[...], state.variance[...] = x, intercept, variance
-        self.evaluator.call("total", state.x, state.intercept, 0, intercept.size, state.sums)
+        state.x[...], state.theta[...], state.hyper[...] = x, theta, hyper
+        self.evaluator.call("total", state.x, state.theta, 0, state.sums[0].size, state.sums)
 
     def _iterate(self, first: int, last: int) -> None:
         model = self.likelihood, self.prior, self.setup
@@ -114,3 +132,13 @@ class GibbsChain(Chain):
                 ),
                 "selection_probability": (("adaptation", *_UNIT_DIMS), selection[:, block]),
             }
+
+
+def _reach(data: Data) -> Array:
+    """The slices that each direction changes: one layer's, or for a coefficient all."""
+    n_times, first = data.shape[1], data.layout.scales
+    reach = np.tile([0, first], (len(data.directions), 1))
+    for (layer, _), place in np.ndenumerate(data.layer_table[:, [SCALE_AT, DISPERSION_AT]]):
+        if place >= 0:
+            reach[place - first] = layer * n_times, (layer + 1) * n_times
+    return reach

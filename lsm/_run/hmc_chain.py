@@ -8,7 +8,7 @@ from lsm._kernels import trace as columns
 from lsm._kernels.hmc.loop import FIRST_RATE, Schedule
 from lsm._kernels.hmc.trajectory import STAGES
 from lsm._kernels.jit import Array
-from lsm._kernels.prior import STEP
+from lsm._kernels.layout import STEP
 from lsm._kernels.trace import Trace
 from lsm._run import hmc_tuning
 from lsm._run.chain import Chain, Job, Stage, Stats, once
@@ -81,12 +81,12 @@ class HMCChain(Chain):
     def compile(self) -> None:
         self.engine.compile()
 
-    def place(self, x: Array, intercept: Array, variance: Array) -> None:
+    def place(self, x: Array, theta: Array, hyper: Array) -> None:
         for rung in range(int(self.choices[RUNGS])):
-            self.engine.place(rung, x, intercept, variance)
+            self.engine.place(rung, x, theta, hyper)
 
     def _begin(self) -> None:
-        self.place(*first_state(self.job.start, self.job.model, self.evaluator, self.rng))
+        self.place(*first_state(self.job.start, self.evaluator, self.rng))
         self.engine.reset_tuning(self.first_power)
 
     def _schedule(self, spread: float = JITTER) -> Schedule:

@@ -10,9 +10,11 @@ from lsm._kernels.hmc.jumps import Jumps
 from lsm._kernels.hmc.loop import Ladder, Schedule, Work
 from lsm._kernels.hmc.trajectory import Replica
 from lsm._kernels.jit import Array, aligned_zeros
+from lsm._kernels.layout import EFFECT, FIRST
 from lsm._kernels.prior import n_terms
 from lsm._kernels.trace import Trace
 from lsm._run.chain import Job, arrays_of
+from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
 from lsm._run.team import Team, is_large
 from lsm._run.ties import Ties
@@ -40,16 +42,16 @@ class Engine:
         shape, slices = data.position_shape, data.totals.shape
         replicas = Replica(
             aligned_zeros((rungs, *shape)),
-            np.zeros((rungs, *slices)),
-            np.ones((rungs, 2)),
+            np.zeros((rungs, data.layout.size)),
+            np.ones((rungs, data.packing.hyper_size)),
             np.zeros((rungs, 1)),
         )
-        metrics = _unit_metric((rungs,), shape, math.prod(slices))
+        metrics = _unit_metric((rungs,), data)
         self.ladder = Ladder(replicas, metrics, np.ones(rungs), np.zeros(rungs), np.zeros(rungs))
         self.jumps = _jumps(job.ties, shape[1:3], slices[0])
         self.work = Work(
-            _phase(shape, math.prod(slices), whiten="time" not in self.without),
-            _unit_metric((), shape, math.prod(slices)),
+            _phase(data, whiten="time" not in self.without),
+            _unit_metric((), data),
             np.zeros((2, *slices)),
             _probes(rng, shape, data.n_nodes),
             float(data.constant),
@@ -73,10 +75,10 @@ class Engine:
         if self.team is not None and self.team.error is not None:
             raise self.team.error
 
-    def place(self, rung: int, x: Array, intercept: Array, variance: Array) -> None:
+    def place(self, rung: int, x: Array, theta: Array, hyper: Array) -> None:
         replicas = self.ladder.replicas
-        replicas.x[rung], replicas.intercept[rung], replicas.variance[rung] = x, intercept, variance
-        loglik = self.evaluator.loglik(replicas.x[rung], replicas.intercept[rung])
+        replicas.x[rung], replicas.theta[rung], replicas.hyper[rung] = x, theta, hyper
+        loglik = self.evaluator.loglik(replicas.x[rung], replicas.theta[rung])
         replicas.loglik[rung] = loglik - self.job.data.constant
 
     def reset_tuning(self, power: float) -> None:
@@ -84,9 +86,19 @@ class Engine:
         ladder, data = self.ladder, self.job.data
         metrics, n_times = ladder.metrics, data.totals.shape[1]
         strength = self.job.ties.strength.reshape(data.groups, -1) / n_times
-        precision = 1 / (ladder.replicas.variance[0, 0] * n_times)
+        precision = 1 / (ladder.replicas.hyper[0, FIRST] * n_times)
         metrics.node[0, :, : data.n_nodes] = 2 * power * strength + precision
-        metrics.intercept[0] = power * data.totals.ravel() + 1 / self.prior.intercept_var
+        intercepts, scales, dispersions, coefficients, effects, *_ = np.split(
+            metrics.theta[0], data.layout
+        )
+        intercepts[:] = power * data.totals.ravel() + 1 / self.prior.intercept_var
+        scales[:] = power * data.totals[1 : 1 + len(scales)].sum(axis=1) + 1 / self.prior.scale_var
+        dispersions[:] = power * len(data.pull) / (2 * len(data.totals)) + 1
+        coefficients[:] = 1
+        effects[:] = (
+            np.resize(power * n_times * strength.sum(axis=0), len(effects))
+            + 1 / ladder.replicas.hyper[0, EFFECT]
+        )
         first, steps = n_terms.py_func(self.prior, ladder.replicas.x[0])
         metrics.scalars[0] = 2 * first + 4 * power * data.totals.sum(), 1 + steps / 2
         if "ridge" in self.without:
@@ -125,13 +137,13 @@ def _jumps(ties: Ties, path_shape: tuple[int, int], n_layers: int) -> Jumps:
     )
 
 
-def _unit_metric(lead: tuple[int, ...], shape: tuple[int, ...], n_slices: int) -> Metric:
-    sizes = [(shape[0], shape[3]), (n_slices,), (2,), (n_slices,)]
+def _unit_metric(lead: tuple[int, ...], data: Data) -> Metric:
+    sizes = [(data.groups, data.shape[4]), (data.layout.free,), (2,), (data.layout.effects,)]
     return Metric(*(np.ones(lead + size) for size in sizes))
 
 
-def _phase(shape: tuple[int, int, int, int], n_slices: int, whiten: bool) -> Phase:
-    groups, n_times, _, width = shape
+def _phase(data: Data, whiten: bool) -> Phase:
+    groups, n_times, _, width = shape = data.position_shape
     angles = np.pi * np.arange(n_times) / n_times
     basis = np.cos(np.outer(np.arange(n_times) + 0.5, angles))
     basis /= np.linalg.norm(basis, axis=0)
@@ -142,18 +154,20 @@ def _phase(shape: tuple[int, int, int, int], n_slices: int, whiten: bool) -> Pha
         inverse_basis=basis.T.copy(),
         eigenvalues=eigenvalues,
         whitening=eigenvalues if whiten else np.full(n_times, eigenvalues.mean()),
+        directions=data.directions,
         x=x,
-        intercept=np.zeros(n_slices),
-        variance=np.ones(2),
+        theta=np.zeros(data.layout.size),
+        hyper=np.ones(data.packing.hyper_size),
+        pulls=aligned_zeros(shape) if data.packing.model.clusters else x,
         u=aligned_zeros(shape) if n_times > 1 else x,
         z=aligned_zeros(shape),
         width=aligned_zeros((groups, n_times, width)),
         momentum=aligned_zeros(shape),
-        intercept_momentum=np.zeros(n_slices),
+        theta_momentum=np.zeros(data.layout.free),
         scalar_momentum=np.zeros(2),
         on_x=on_x,
         on_u=aligned_zeros(shape) if n_times > 1 else on_x,
-        on_intercept=np.zeros(n_slices),
+        on_theta=np.zeros(data.layout.size),
         on_scalars=np.zeros(2),
     )
 

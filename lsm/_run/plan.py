@@ -18,7 +18,8 @@ from lsm._checks import whole
 from lsm._kernels.trace import STATS
 from lsm._model import Model, n_groups
 from lsm._network import Network
-from lsm._run.data import weights_bytes
+from lsm._run.packing import Packing
+from lsm._run.weights import weights_bytes
 
 _DRAWS = 1000
 _WORTH_COLLECTING = 2**25
@@ -64,8 +65,9 @@ def trajectory_cost(network: Network, model: Model, forces: int) -> float:
 
 
 def draw_bytes(network: Network, model: Model) -> int:
-    _, n_layers, n_times = network.shape
-    return 8 * (n_units(network, model) * model.dim + n_layers * n_times + len(STATS))
+    packing = Packing(network, model)
+    others = packing.layout.free + packing.kept_hyper + len(STATS)
+    return 8 * (n_units(network, model) * model.dim + others)
 
 
 def make_plan(
@@ -113,10 +115,10 @@ def n_adaptations(sampler: Any, plan: Plan) -> int:
 
 def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
     needed = plan.chains * plan.draws * draw_bytes(network, model)
-    if needed + weights_bytes(network) > _WORTH_COLLECTING:
+    if needed + weights_bytes(network, model) > _WORTH_COLLECTING:
         gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws
     available = int(0.9 * available_memory())
-    if (weights := weights_bytes(network)) > available:
+    if (weights := weights_bytes(network, model)) > available:
         raise ValueError(
             f"The dyads of this network need {_size(weights)} and {_size(available)} is free. "
             "Fit fewer nodes, layers or times."

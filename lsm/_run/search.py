@@ -19,7 +19,7 @@ from lsm._run.chain import Job, Stage, once
 from lsm._run.hmc_engine import Engine
 from lsm._run.plan import trajectory_cost
 from lsm._run.scaling import pivot_scaling
-from lsm._run.start import likeliest_intercept, typical_variances
+from lsm._run.start import state_around, typical_variances
 
 _QUICK, _SLOW = (5, 80), (15, 300)  # the most attempts, and the iterations of each
 _ANNEALING_STEPS, _WATCHING_STEPS = 10.0, 4.0
@@ -103,7 +103,7 @@ class Search:
 
     def _tame(self) -> float:
         """A factor on the power that brings heavy counts down to the scale of ties."""
-        weight = self.engine.job.network.edge_weight
+        weight = self.engine.job.data.pull
         return 1 / max(1.0, weight.sum() / max(len(weight), 1))
 
     def _measuring(self, schedule: Schedule, length: int) -> list[Stage]:
@@ -148,8 +148,7 @@ class Search:
             # A vague prior would scatter the nodes too far for annealing to gather them.
             spread = np.minimum(variance, [1, 1 / n_times])
             position = draw_position(engine.rng, (n, groups, n_times, dim), *spread)
-        x = job.data.kernel_positions(position)
-        engine.place(0, x, likeliest_intercept(x, job.model, engine.evaluator), variance)
+        engine.place(0, *state_around(position, engine.evaluator, engine.rng))
         engine.reset_tuning(power)
 
     def _run(self, schedule: Schedule, first: int, last: int) -> None:

@@ -8,13 +8,16 @@ import xarray as xr
 
 from lsm._checks import one_of
 from lsm._kernels.jit import Array
-from lsm._model import VARIANCES, InverseGamma, Model
+from lsm._model import Model
 from lsm._network import Network
 from lsm._parameters import checked_intercept, checked_position, draw_position
-from lsm._run.data import labels_of
+from lsm._run.data import Data, labels_of
 from lsm._run.evaluator import Evaluator
+from lsm._run.packing import typical
 
 _ORIGIN_SD = 0.01  # as in the paper's code
+
+State = tuple[Array, Array, Array]  # x, theta and hyper, as the kernels have them
 
 
 @dataclass(frozen=True)
@@ -43,36 +46,55 @@ def checked_start(init: Any, intercept: Any, network: Network, model: Model) -> 
 
 
 def typical_variances(model: Model) -> Array:
-    """The fixed values, or the reciprocals of the prior mean precisions, which always exist."""
-    priors = (getattr(model, name) for name in VARIANCES)
-    return np.array([v.scale / v.shape if isinstance(v, InverseGamma) else v for v in priors])
+    """Of a first position and of a step."""
+    return np.array([typical(model.position_var), typical(model.step_var)])
 
 
-def first_state(
-    start: Start, model: Model, evaluator: Evaluator, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Positions, intercepts and variances in the kernels' layout."""
-    data, variance = evaluator.data, typical_variances(model)
+def first_state(start: Start, evaluator: Evaluator, rng: np.random.Generator) -> State:
+    data, model = evaluator.data, evaluator.data.packing.model
     shape = (data.n_nodes, *data.position_shape[:3])
     if start.position is not None:
         position = start.position
     elif start.kind == "origin":
         position = rng.normal(0, _ORIGIN_SD, shape)
     else:
-        position = draw_position(rng, shape, *variance)
-    x = data.kernel_positions(position)
+        position = draw_position(rng, shape, *typical_variances(model))
+    if start.kind == "given" and start.intercept is None:
+        return state_around(position, evaluator, rng)
+    theta = data.first_theta.copy()
     if start.intercept is not None:
-        return x, start.intercept.copy(), variance
-    if start.kind == "given":
-        return x, likeliest_intercept(x, model, evaluator), variance
-    return x, np.zeros(data.totals.shape), variance
+        theta[: data.layout.scales] = start.intercept.ravel()
+    return data.kernel_positions(position), theta, first_hyper(position, data, rng)
 
 
-def likeliest_intercept(x: Array, model: Model, evaluator: Evaluator) -> Array:
-    """The mode of each intercept given positions, by bisection on its gradient."""
-    intercept = np.zeros(evaluator.data.totals.shape)
-    on_x, slope = np.empty_like(x), np.empty_like(intercept)
+def state_around(position: Array, evaluator: Evaluator, rng: np.random.Generator) -> State:
+    """A state that suits positions (node, group, time, coordinate)."""
+    x = evaluator.data.kernel_positions(position)
+    return x, likeliest_intercepts(x, evaluator), first_hyper(position, evaluator.data, rng)
+
+
+def first_hyper(position: Array, data: Data, rng: np.random.Generator) -> Array:
+    """Typical variances, and clusters around random nodes that lie apart."""
+    if not (count := data.packing.model.clusters):
+        return data.packing.hyper({})
+    means, labels = [], []
+    for points in position[:, :, 0].swapaxes(0, 1):
+        apart, seeds = np.full((1, len(points)), 1e100), []
+        for _ in range(count):
+            nearest = apart.min(axis=0) + 1e-100
+            seeds.append(points[rng.choice(len(points), p=nearest / nearest.sum())])
+            apart = np.vstack([apart, ((points - seeds[-1]) ** 2).sum(axis=1)])
+        means.append(seeds)
+        labels.append(apart[1:].argmin(axis=0))
+    return data.packing.hyper({"cluster_mean": means, "cluster_label": np.transpose(labels)})
+
+
+def likeliest_intercepts(x: Array, evaluator: Evaluator) -> Array:
+    """A first `theta` with each intercept at its mode, by bisection on its gradient."""
+    data = evaluator.data
+    theta, prior_sd = data.first_theta.copy(), data.packing.model.intercept_sd
+    on_x, slope, intercept = np.empty_like(x), np.empty_like(theta), theta[: data.layout.scales]
     for step in 32 / 2 ** np.arange(16):
-        evaluator.call("force", x, intercept, on_x, slope)
-        intercept += np.where(slope > intercept / model.intercept_sd**2, step, -step)
-    return intercept
+        evaluator.call("force", x, theta, on_x, slope)
+        intercept += np.where(slope[: len(intercept)] > intercept / prior_sd**2, step, -step)
+    return theta

@@ -5,6 +5,7 @@ the same on any number of threads.
 """
 
 import ctypes
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -12,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from lsm._kernels.dyads import STACK
 from lsm._kernels.jit import Array
 from lsm._kernels.likelihood import Likelihood
-from lsm._kernels.pairs import LOGLIK, STACK
+from lsm._kernels.pairs import LOGLIK
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
 
@@ -23,7 +25,7 @@ _BLOCKS = 8
 
 
 def is_large(data: Data) -> bool:
-    return data.weights.size // 2 >= LEAST_DYADS
+    return math.prod(data.shape) // 2 >= LEAST_DYADS
 
 
 class Team:
@@ -31,16 +33,17 @@ class Team:
 
     def __init__(self, evaluator: Evaluator, threads: int) -> None:
         self.evaluator, data = evaluator, evaluator.data
-        # Rows shorten toward the foot of the triangle, so later blocks take more of them.
-        shares = 1 - np.sqrt(np.linspace(1, 0, _BLOCKS + 1)[:-1])
-        starts = (shares * data.n_nodes).astype(int) // STACK * STACK
-        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), data.n_nodes])]
+        # Rows shorten toward the foot of a triangle, so later blocks take more of them.
+        shares, n_rows = np.arange(_BLOCKS) / _BLOCKS, data.n_rows or data.n_nodes
+        shares = shares if data.n_rows else 1 - np.sqrt(1 - shares)
+        starts = (shares * n_rows).astype(int) // STACK * STACK
+        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), n_rows])]
         self.threads = min(threads, _BLOCKS)
         self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
         self.error: BaseException | None = None
         self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
         self._on_x = np.zeros((_BLOCKS, *data.position_shape))
-        self._on_intercept = np.zeros((_BLOCKS, data.totals.size))
+        self._on_theta = np.zeros((_BLOCKS, data.layout.size))
         self._callbacks = {"total": self._exposed(self._total), "force": self._exposed(self._force)}
 
     def likelihood(self) -> Likelihood:
@@ -71,19 +74,17 @@ class Team:
         for other in others:
             other.result()
 
-    def _total(self, x: int, intercept: int, first: int, last: int, out: int) -> float:
+    def _total(self, x: int, theta: int, first: int, last: int, out: int) -> float:
         sums = self._sums
-        self._each_block(lambda b: self.blocks[b].call("total", x, intercept, first, last, sums[b]))
+        self._each_block(lambda b: self.blocks[b].call("total", x, theta, first, last, sums[b]))
         result = _at(out, sums[0])[:, first:last]
         return float(sums[..., first:last].sum(axis=0, out=result)[LOGLIK].sum())
 
-    def _force(self, x: int, intercept: int, to_x: int, to_intercept: int) -> float:
-        on_x, on_intercept = self._on_x, self._on_intercept
-        self._each_block(
-            lambda b: self.blocks[b].call("force", x, intercept, on_x[b], on_intercept[b])
-        )
+    def _force(self, x: int, theta: int, to_x: int, to_theta: int) -> float:
+        on_x, on_theta = self._on_x, self._on_theta
+        self._each_block(lambda b: self.blocks[b].call("force", x, theta, on_x[b], on_theta[b]))
         on_x.sum(axis=0, out=_at(to_x, on_x[0]))
-        on_intercept.sum(axis=0, out=_at(to_intercept, on_intercept[0]))
+        on_theta.sum(axis=0, out=_at(to_theta, on_theta[0]))
         return 0.0
 
 

@@ -8,7 +8,8 @@ The funnel. A learned `position_var` is integrated out. The logarithm of a learn
 with z held fixed, which is centred where the data dominate and non-centred where the prior does.
 
 The ridge. One extra momentum drives a flow that scales all mean positions by exp(tau) while adding
-`ridge` * tau to each intercept.
+`ridge` * tau to each intercept, and to each other parameter that all nodes share. Those move along
+the rows of `directions`, so that a coefficient takes the intercepts with it.
 
 The splitting below is reversible for any force that depends on the state alone, and its Jacobian
 is known exactly, so a rough force costs acceptance and never correctness.
@@ -19,12 +20,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsm._kernels.hmc import restraints
 from lsm._kernels.jit import Array, inline, internal, summing
+from lsm._kernels.layout import FIRST, STEP
 from lsm._kernels.likelihood import Likelihood, force
-from lsm._kernels.prior import FIRST, STEP, Prior, n_terms
+from lsm._kernels.prior import Prior, n_terms
 
 SCALE, LOG_STEP_VAR = 0, 1  # the two scalar momenta
-INTERCEPT_MASS = 1.5  # intercepts pull against the scale, which makes the pair stiffer than either
+THETA_MASS = 1.5  # intercepts pull against the scale, which makes the pair stiffer than either
 FROZEN = 1e30  # a mass that switches a scalar flow off
 
 
@@ -32,9 +35,9 @@ class Metric(NamedTuple):
     """Mean squared forces, which estimate curvature, and the direction of the ridge."""
 
     node: Array  # (group, node)
-    intercept: Array  # (slice,)
+    theta: Array  # (entry,)
     scalars: Array  # SCALE, LOG_STEP_VAR
-    ridge: Array  # (slice,)
+    ridge: Array  # (entry before the effects,)
 
 
 class Phase(NamedTuple):
@@ -44,18 +47,20 @@ class Phase(NamedTuple):
     inverse_basis: Array
     eigenvalues: Array  # (mode,)
     whitening: Array  # (mode,): the eigenvalues as the widths assume them
+    directions: Array  # (entry between the intercepts and the effects, entry)
     x: Array
-    intercept: Array  # (slice,)
-    variance: Array
+    theta: Array
+    hyper: Array
+    pulls: Array  # of the clusters on first positions; the same array as x without clusters
     u: Array  # the same array as x when there is one time
     z: Array
     width: Array  # (group, mode, node): u / z
     momentum: Array
-    intercept_momentum: Array
+    theta_momentum: Array
     scalar_momentum: Array
     on_x: Array
     on_u: Array  # the same array as on_x when there is one time
-    on_intercept: Array
+    on_theta: Array
     on_scalars: Array
 
 
@@ -80,7 +85,7 @@ def _transform(matrix: Array, source: Array, target: Array) -> None:
 def _set_widths(phase: Phase, metric: Metric, first_mode: int) -> None:
     for group in range(phase.width.shape[0]):
         for mode in range(first_mode, phase.width.shape[1]):
-            walk = phase.whitening[mode] / phase.variance[STEP]
+            walk = phase.whitening[mode] / phase.hyper[STEP]
             for node in range(phase.width.shape[2]):
                 phase.width[group, mode, node] = 1 / math.sqrt(metric.node[group, node] + walk)
 
@@ -115,8 +120,8 @@ def launch(prior: Prior, phase: Phase, metric: Metric, rng: np.random.Generator)
                     phase.momentum[group, mode, k, node] = 0.0
                 for node in range(prior.n_nodes):
                     phase.momentum[group, mode, k, node] = rng.standard_normal()
-    for place in range(phase.intercept.size):
-        phase.intercept_momentum[place] = rng.standard_normal()
+    for place in range(phase.theta_momentum.size):
+        phase.theta_momentum[place] = rng.standard_normal()
     phase.scalar_momentum[SCALE] = rng.standard_normal()
     phase.scalar_momentum[LOG_STEP_VAR] = rng.standard_normal() if prior.shape[STEP] > 0 else 0.0
 
@@ -126,8 +131,8 @@ def kinetic_energy(phase: Phase) -> float:
     value, momentum = 0.0, phase.momentum.flat
     for place in range(phase.momentum.size):
         value += momentum[place] ** 2
-    for place in range(phase.intercept.size):
-        value += phase.intercept_momentum[place] ** 2
+    for place in range(phase.theta_momentum.size):
+        value += phase.theta_momentum[place] ** 2
     return (
         value + phase.scalar_momentum[SCALE] ** 2 + phase.scalar_momentum[LOG_STEP_VAR] ** 2
     ) / 2
@@ -138,12 +143,20 @@ def drift(prior: Prior, phase: Phase, metric: Metric, time: float) -> float:
     """Move the state along its momenta, and return the log Jacobian of the scaling."""
     tau = time * phase.scalar_momentum[SCALE] / math.sqrt(metric.scalars[SCALE])
     half = math.exp(tau / 2)
-    for place in range(phase.intercept.size):
-        step = time * phase.intercept_momentum[place] / math.sqrt(metric.intercept[place])
-        phase.intercept[place] += step + tau * metric.ridge[place]
+    layout, theta = prior.layout, phase.theta
+    for place in range(layout.effects):
+        step = time * phase.theta_momentum[place] / math.sqrt(metric.theta[place])
+        step += tau * metric.ridge[place]
+        if place < layout.scales:
+            theta[place] += step
+        else:
+            for entry in range(layout.free):
+                theta[entry] += step * phase.directions[place - layout.scales, entry]
+    for place in range(np.uint64(layout.effects), np.uint64(layout.free)):
+        theta[place] += time * phase.theta_momentum[place] / math.sqrt(metric.theta[place])
     if prior.shape[STEP] > 0:
         speed = phase.scalar_momentum[LOG_STEP_VAR] / math.sqrt(metric.scalars[LOG_STEP_VAR])
-        phase.variance[STEP] *= math.exp(time * speed)
+        phase.hyper[STEP] *= math.exp(time * speed)
         _set_widths(phase, metric, 1)
     z = phase.z
     for group in range(z.shape[0]):
@@ -157,54 +170,53 @@ def drift(prior: Prior, phase: Phase, metric: Metric, time: float) -> float:
                     z[group, mode, k, node] = moved
                     phase.u[group, mode, k, node] = moved * phase.width[group, mode, node]
     _transform(phase.basis, phase.u, phase.x)
-    return tau * n_terms(prior, phase.x)[FIRST]
-
-
-@inline
-def _first_precision(prior: Prior, x: Array, variance: Array) -> float:
-    """The prior precision of a first position; its conditional mean if the variance is learned."""
-    if prior.shape[FIRST] == 0:
-        return 1 / variance[FIRST]
-    squares = 0.0
-    for group in range(x.shape[0]):
-        first = x[group, 0].flat
-        for place in range(x.shape[2] * x.shape[3]):
-            squares += first[place] ** 2
-    return (2 * prior.shape[FIRST] + n_terms(prior, x)[FIRST]) / (2 * prior.scale[FIRST] + squares)
+    means = restraints.scale_means(prior, phase.x, phase.hyper, half * half)
+    return tau * (n_terms(prior, phase.x)[FIRST] + means)
 
 
 @summing
 def kick(
     likelihood: Likelihood, prior: Prior, phase: Phase, metric: Metric, power: float, time: float
 ) -> None:
-    """Push the momenta with the forces, which are left in `on_u`, `on_intercept`, `on_scalars`."""
+    """Push the momenta with the forces, which are left in `on_u`, `on_theta`, `on_scalars`."""
     x, u, on_u = phase.x, phase.u, phase.on_u
-    force(likelihood, x, phase.intercept, phase.on_x, phase.on_intercept)
+    force(likelihood, x, phase.theta, phase.on_x, phase.on_theta)
     _transform(phase.inverse_basis, phase.on_x, on_u)
-    precision, counts = _first_precision(prior, x, phase.variance), n_terms(prior, x)
-    on_scale, on_step_var = float(counts[FIRST]), 0.0
+    counts = n_terms(prior, x)
+    precision, on_scale, on_step_var = 1.0, float(counts[FIRST]), 0.0
+    if prior.clusters:
+        on_scale += restraints.cluster_pulls(prior, x, phase.hyper, phase.pulls)
+    else:
+        precision = restraints.first_precision(prior, x, phase.hyper)
     for group in range(u.shape[0]):
         for mode in range(u.shape[1]):
             anchor = precision * phase.basis[0, mode]
-            walk = phase.eigenvalues[mode] / phase.variance[STEP]
+            walk = phase.eigenvalues[mode] / phase.hyper[STEP]
             for k in range(u.shape[2]):
                 virial = 0.0
                 for node in range(u.shape[3]):
                     value, width = u[group, mode, k, node], phase.width[group, mode, node]
-                    push = power * on_u[group, mode, k, node] - anchor * x[group, 0, k, node]
-                    push -= walk * value
+                    push = power * on_u[group, mode, k, node] - walk * value
+                    push -= anchor * phase.pulls[group, 0, k, node]
                     on_u[group, mode, k, node] = push
                     phase.momentum[group, mode, k, node] += time * width * push
                     virial += value * push
                     volume = 1.0 if node < prior.n_nodes else 0.0
                     on_step_var += walk * (value**2 + width**2 * (value * push + volume)) / 2
                 on_scale += virial if mode == 0 else 0.0
-    for place in range(phase.intercept.size):
-        push = power * phase.on_intercept[place] - phase.intercept[place] / prior.intercept_var
-        phase.on_intercept[place] = push
-        phase.intercept_momentum[place] += time * push / math.sqrt(metric.intercept[place])
-        on_scale += metric.ridge[place] * push
-    on_step_var += prior.scale[STEP] / phase.variance[STEP] - prior.shape[STEP] - counts[STEP] / 2
+    layout, on_theta = prior.layout, phase.on_theta
+    restraints.restrain_theta(prior, phase.theta, phase.hyper, power, on_theta)
+    # No direction touches a later shared entry, so from the last one down each can be overwritten.
+    for place in range(layout.effects - 1, layout.scales - 1, -1):
+        push = 0.0
+        for entry in range(layout.free):
+            push += phase.directions[place - layout.scales, entry] * on_theta[entry]
+        on_theta[place] = push
+    for place in range(layout.free):
+        phase.theta_momentum[place] += time * on_theta[place] / math.sqrt(metric.theta[place])
+    for place in range(layout.effects):
+        on_scale += metric.ridge[place] * on_theta[place]
+    on_step_var += prior.scale[STEP] / phase.hyper[STEP] - prior.shape[STEP] - counts[STEP] / 2
     phase.on_scalars[SCALE] = on_scale
     phase.on_scalars[LOG_STEP_VAR] = on_step_var if prior.shape[STEP] > 0 else 0.0
     for which in (SCALE, LOG_STEP_VAR):
@@ -231,15 +243,15 @@ def learn(prior: Prior, phase: Phase, metric: Metric, rate: float) -> None:
                 metric.node[group, node], square / on_u.shape[2], rate
             )
     ridge, size = metric.scalars[SCALE] < FROZEN, 0.0
-    for place in range(phase.intercept.size):
-        size += phase.on_intercept[place] ** 2 / metric.intercept[place]
+    for place in range(prior.layout.effects):
+        size += phase.on_theta[place] ** 2 / metric.theta[place]
     # Normalised least squares: the ridge is where the force on the scale varies least.
     pace = rate * on_scale / (1 + rate * size)
-    for place in range(phase.intercept.size):
-        push = phase.on_intercept[place]
-        if ridge and math.isfinite(pace * push):
-            metric.ridge[place] -= pace * push / metric.intercept[place]
-        metric.intercept[place] = _blend(metric.intercept[place], INTERCEPT_MASS * push**2, rate)
+    for place in range(prior.layout.free):
+        push = phase.on_theta[place]
+        if ridge and place < prior.layout.effects and math.isfinite(pace * push):
+            metric.ridge[place] -= pace * push / metric.theta[place]
+        metric.theta[place] = _blend(metric.theta[place], THETA_MASS * push**2, rate)
     if ridge:
         metric.scalars[SCALE] = _blend(metric.scalars[SCALE], on_scale**2, rate)
     if prior.shape[STEP] > 0 and metric.scalars[LOG_STEP_VAR] < FROZEN:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm._kernels.gibbs import acceptance_probability
 from lsm._kernels.hmc.trajectory import Replica
 from lsm._kernels.jit import Array, inline, internal
 from lsm._kernels.likelihood import Likelihood, change
-from lsm._kernels.prior import FIRST, STEP, Prior
+from lsm._kernels.metropolis import acceptance_probability
+from lsm._kernels.prior import Prior, first_change
 from lsm._kernels.scans import first_above
 
 STRETCH = 0.15  # sd of the logarithm of the stretch
@@ -112,14 +112,12 @@ def jump(
                 (0, n_times),
             )
         # Neither move changes the length of a step, so only the first position's prior enters.
-        for k in range(dim if first == 0 else 0):
-            log_ratio += (x[group, 0, k, node] ** 2 - path[0, k] ** 2) / (
-                2 * replica.variance[FIRST]
-            )
+        if first == 0:
+            log_ratio += first_change(prior, x, replica.hyper, group, node, path[0])
         gain = size = 0.0
         for time in range(first, last):
             unit = group, time, node
-            gain += change(likelihood, x, replica.intercept, unit, path[time], jumps.changes)
+            gain += change(likelihood, x, replica.theta, unit, path[time], jumps.changes)
             for k in range(dim):
                 size += (path[time, k] - x[group, time, k, node]) ** 2
         acceptance = acceptance_probability(log_ratio + power * gain)
@@ -131,20 +129,3 @@ def jump(
         if counting:
             jumps.tally[0, site] += 1
             jumps.tally[1, site] += acceptance * (size * stiffness[group, node] > FAR)
-
-
-@internal
-def draw_centroids(prior: Prior, replica: Replica, rng: np.random.Generator) -> None:
-    """The likelihood cannot see the centroid's path, so draw it afresh from its prior."""
-    x = replica.x
-    for group in range(x.shape[0]):
-        for k in range(x.shape[2]):
-            centroid = 0.0
-            for time in range(x.shape[1]):
-                variance = replica.variance[STEP if time else FIRST] / prior.n_nodes
-                centroid += math.sqrt(variance) * rng.standard_normal()
-                old = 0.0
-                for node in range(prior.n_nodes):
-                    old += x[group, time, k, node]
-                for node in range(prior.n_nodes):
-                    x[group, time, k, node] += centroid - old / prior.n_nodes

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lsm._kernels import conditionals, trace
 from lsm._kernels import prior as priors
-from lsm._kernels import trace
-from lsm._kernels.gibbs import acceptance_probability
 from lsm._kernels.hmc.dynamics import Metric, Phase
-from lsm._kernels.hmc.jumps import Jumps, draw_centroids, jump
-from lsm._kernels.hmc.trajectory import STAGES, Outcome, Replica, copy, transition
+from lsm._kernels.hmc.jumps import Jumps, jump
+from lsm._kernels.hmc.trajectory import STAGES, Outcome, Replica, transition
 from lsm._kernels.jit import Array, inline, internal, kernel
+from lsm._kernels.layout import STEP
 from lsm._kernels.likelihood import Likelihood
+from lsm._kernels.metropolis import acceptance_probability, copy
 
 FIRST_RATE = 0.05
 STEP_GAIN = 4.0
@@ -57,13 +58,13 @@ class Work(NamedTuple):
 @inline
 def _replica(ladder: Ladder, rung: int) -> Replica:
     every = ladder.replicas
-    return Replica(every.x[rung], every.intercept[rung], every.variance[rung], every.loglik[rung])
+    return Replica(every.x[rung], every.theta[rung], every.hyper[rung], every.loglik[rung])
 
 
 @internal
 def _copy_metric(source: Metric, target: Metric) -> None:
     copy(source.node, target.node)
-    copy(source.intercept, target.intercept)
+    copy(source.theta, target.theta)
     copy(source.scalars, target.scalars)
     copy(source.ridge, target.ridge)
 
@@ -85,18 +86,20 @@ def _swap(ladder: Ladder, rungs: int, parity: int, rng: np.random.Generator) -> 
             ladder.swaps[rung] += acceptance
             if rng.random() < acceptance:
                 _exchange(cold.x, hot.x)
-                _exchange(cold.intercept, hot.intercept)
-                _exchange(cold.variance, hot.variance)
+                _exchange(cold.theta, hot.theta)
+                _exchange(cold.hyper, hot.hyper)
                 _exchange(cold.loglik, hot.loglik)
 
 
 @internal
-def _write_log(row: Array, replica: Replica, probes: Array, n_steps: int, lp: float) -> None:
+def _write_log(
+    row: Array, prior: priors.Prior, replica: Replica, probes: Array, n_steps: int, lp: float
+) -> None:
     level = 0.0
-    for value in replica.intercept.flat:
-        level += value / replica.intercept.size
+    for value in replica.theta[: prior.layout.scales]:
+        level += value / prior.layout.scales
     row[STEPS], row[LP], row[LEVEL] = n_steps, lp, level
-    row[LOG_STEP_VAR] = math.log(replica.variance[priors.STEP])
+    row[LOG_STEP_VAR] = math.log(replica.hyper[STEP])
     for probe in range(probes.shape[0]):
         frame, squared = replica.x[probes[probe, 0], probes[probe, 1]], 0.0
         for k in range(frame.shape[0]):
@@ -128,7 +131,7 @@ def advance(
         for rung in range(schedule.rungs - 1, -1, -1):
             every, replica, power = ladder.metrics, _replica(ladder, rung), ladder.power[rung]
             metric = Metric(
-                every.node[rung], every.intercept[rung], every.scalars[rung], every.ridge[rung]
+                every.node[rung], every.theta[rung], every.scalars[rung], every.ridge[rung]
             )
             step = math.exp(ladder.log_step[rung]) * (0.8 + 0.4 * rng.random())
             steps = schedule.fewest_steps * math.exp(log_range * rng.random())
@@ -142,12 +145,14 @@ def advance(
             if adapting:
                 _copy_metric(work.learned, metric)
                 ladder.log_step[rung] += STEP_GAIN * rate * (outcome.acceptance - schedule.target)
-            priors.draw_variances(prior, replica.x, replica.variance, rng)
-            draw_centroids(prior, replica, rng)
+            conditionals.draw_variances(prior, replica.x, replica.theta, replica.hyper, rng)
+            conditionals.draw_effect_levels(prior, replica.theta, replica.hyper, rng)
+            conditionals.draw_centroids(prior, replica.x, replica.hyper, rng)
             counting = adapting and rung == 0
             jump(
                 likelihood, prior, jumps, replica, metric.node, power, schedule.jumps, counting, rng
             )
+            conditionals.draw_clusters(prior, replica.x, replica.hyper, rng)  # jumps sum them out
         _swap(ladder, schedule.rungs, iteration % 2, rng)
 
         cold, done = _replica(ladder, 0), iteration + 1
@@ -155,12 +160,12 @@ def advance(
         logging = schedule.log_every > 0 and done % schedule.log_every == 0
         loglik = lp = cold.loglik[0] + work.constant
         if keeping or logging:
-            lp += priors.log_density(prior, cold.x, cold.intercept, cold.variance)
+            lp += priors.log_density(prior, cold.x, cold.theta, cold.hyper)
         if logging:
-            _write_log(log[done // schedule.log_every - 1], cold, work.probes, n_steps, lp)
+            _write_log(log[done // schedule.log_every - 1], prior, cold, work.probes, n_steps, lp)
         if keeping:
             draw = done // schedule.thin - 1
-            trace.record(kept, draw, cold.x, cold.intercept, cold.variance)
+            trace.record(kept, draw, cold.x, cold.theta, cold.hyper)
             stats = kept.stats[draw]
             stats[trace.LP], stats[trace.LOGLIK] = lp, loglik
             stats[trace.ACCEPTANCE], stats[trace.ENERGY] = outcome.acceptance, outcome.energy

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm._kernels.gibbs import acceptance_probability
-from lsm._kernels.hmc import dynamics
+from lsm._kernels.hmc import dynamics, restraints
 from lsm._kernels.hmc.dynamics import Metric, Phase
-from lsm._kernels.jit import Array, inline, internal
+from lsm._kernels.jit import Array, internal
 from lsm._kernels.likelihood import Likelihood, total
-from lsm._kernels.prior import FIRST, STEP, Prior, n_terms, squares
+from lsm._kernels.metropolis import acceptance_probability, copy
+from lsm._kernels.prior import Prior
 
 # The two-stage integrator of Blanes, Casas and Sanz-Serna. For the same number of forces, its
 # energy error is far below leapfrog's.
@@ -22,8 +22,8 @@ DIVERGENCE = 1000.0
 
 class Replica(NamedTuple):
     x: Array
-    intercept: Array  # (layer, time)
-    variance: Array
+    theta: Array
+    hyper: Array
     loglik: Array  # one number, without constants and without the power
 
 
@@ -33,29 +33,10 @@ class Outcome(NamedTuple):
     diverging: bool
 
 
-@inline
-def copy(source: Array, target: Array) -> None:
-    values, out = source.flat, target.flat
-    for place in range(source.size):
-        out[place] = values[place]
-
-
 @internal
 def _energy(prior: Prior, phase: Phase, tempered_loglik: float) -> float:
-    """The Hamiltonian, with `position_var` integrated out and `step_var` on the log scale."""
-    sums, counts = squares(phase.x), n_terms(prior, phase.x)
     value = dynamics.kinetic_energy(phase) - tempered_loglik - dynamics.log_volume(prior, phase)
-    for level in phase.intercept:
-        value += level**2 / (2 * prior.intercept_var)
-    if prior.shape[FIRST] > 0:
-        shape = prior.shape[FIRST] + counts[FIRST] / 2
-        value += shape * math.log(prior.scale[FIRST] + sums[FIRST] / 2)
-    else:
-        value += sums[FIRST] / (2 * phase.variance[FIRST])
-    value += (prior.scale[STEP] + sums[STEP] / 2) / phase.variance[STEP]
-    if prior.shape[STEP] > 0:
-        value += (prior.shape[STEP] + counts[STEP] / 2) * math.log(phase.variance[STEP])
-    return value
+    return value + restraints.energy(prior, phase.x, phase.theta, phase.hyper)
 
 
 @internal
@@ -73,13 +54,13 @@ def transition(
     sums: Array,
     rng: np.random.Generator,
 ) -> Outcome:
-    """Follow one trajectory and accept or reject its end; `position_var` must be redrawn after.
+    """Follow one trajectory and accept or reject its end; variances must be redrawn after.
 
     If `rate` is positive, `learned` moves toward the first force, which no divergence has touched.
     """
     copy(replica.x, phase.x)
-    copy(replica.intercept, phase.intercept)
-    copy(replica.variance, phase.variance)
+    copy(replica.theta, phase.theta)
+    copy(replica.hyper, phase.hyper)
     dynamics.launch(prior, phase, metric, rng)
     before = _energy(prior, phase, power * replica.loglik[0])
     log_jacobian, n_kicks = 0.0, n_steps * STAGES
@@ -92,14 +73,14 @@ def transition(
             dynamics.kick(likelihood, prior, phase, metric, power, KICKS[stage] * step)
         if number == 0 and rate > 0:
             dynamics.learn(prior, phase, learned, rate)
-    loglik = total(likelihood, phase.x, phase.intercept, 0, phase.intercept.size, sums)
+    loglik = total(likelihood, phase.x, phase.theta, 0, prior.layout.scales, sums)
     after = _energy(prior, phase, power * loglik)
     error = after - before - log_jacobian
     acceptance = acceptance_probability(-error) if math.isfinite(after) else 0.0
     if rng.random() >= acceptance:
         return Outcome(acceptance, before, not error < DIVERGENCE)
     copy(phase.x, replica.x)
-    copy(phase.intercept, replica.intercept)
-    copy(phase.variance, replica.variance)
+    copy(phase.theta, replica.theta)
+    copy(phase.hyper, replica.hyper)
     replica.loglik[0] = loglik
     return Outcome(acceptance, after, False)
