@@ -57,7 +57,7 @@ ALL_PARTS = {
     | DISPERSED
     | {"family": ("poisson", "binomial", "normal"), "clusters": 2}
     | {"node_effects": True, "distance_coefficients": True},
-    **{"layers": 3, "times": 2, "nodes": 5, "iterations": 15},
+    **{"layers": 3, "times": 2, "nodes": 5},
     **dict.fromkeys(["directed", "missing", "covariates", "own_trials"], True),
 }
 EVERYTHING = {"model": MIXED | LEARNED, "layers": 2, "times": 3}
@@ -76,9 +76,14 @@ def test_every_model_keeps_the_joint_distribution(name, sampler):
     assert worst(scores) < LIMIT, scores
 
 
+def with_all_parts(sampler, replicates=2000):
+    iterations = 12 if isinstance(sampler, HMC) else 120
+    return Case(sampler, **ALL_PARTS, iterations=iterations, replicates=replicates)
+
+
 @pytest.mark.parametrize("name", ["GS", "ARSG", "B-AMRSG", "HMC", "HMC tempered"])
 def test_all_parts_at_once_keep_the_joint_distribution(name):
-    scores = z_scores(Case(SAMPLERS[name], **ALL_PARTS))
+    scores = z_scores(with_all_parts(SAMPLERS[name]))
     assert worst(scores) < LIMIT, scores
 
 
@@ -89,7 +94,7 @@ def test_a_wrong_prior_on_any_part_fails(field, sampler):
         owner = getattr(chain, "engine", None) or chain
         owner.prior = owner.prior._replace(**{field: 30 * getattr(owner.prior, field)})
 
-    assert worst(z_scores(Case(sampler, **ALL_PARTS, replicates=700), widen)) > LIMIT
+    assert worst(z_scores(with_all_parts(sampler, 700), widen)) > LIMIT
 
 
 def drop_intercept_prior(chain):

@@ -7,7 +7,7 @@ import numpy as np
 from lsm._kernels import prior as priors
 from lsm._kernels.jit import Array, inline, internal
 from lsm._kernels.layout import EFFECT, FIRST, MEAN, SPREAD, STEP, WEIGHT
-from lsm._kernels.prior import Prior, cluster_at, effects_at, labels_at
+from lsm._kernels.prior import Prior, cluster_at, effects_at, if_extended, labels_at
 
 
 @internal
@@ -15,6 +15,21 @@ def _variance(
     prior: Prior, which: int, count: float, squares: float, rng: np.random.Generator
 ) -> float:
     return (prior.scale[which] + squares / 2) / rng.standard_gamma(prior.shape[which] + count / 2)
+
+
+@if_extended
+@internal
+def _draw_part_variances(
+    prior: Prior, x: Array, theta: Array, hyper: Array, rng: np.random.Generator
+) -> None:
+    for group in range(x.shape[0] if prior.shape[FIRST] > 0 else 0):
+        for cluster in range(prior.clusters):
+            count, squares = priors.cluster_squares(prior, x, hyper, group, cluster)
+            at = cluster_at(prior, x, group, cluster)
+            hyper[at + SPREAD] = _variance(prior, FIRST, count, squares, rng)
+    for role in range(prior.roles if prior.shape[EFFECT] > 0 else 0):
+        squares = priors.sum_of_squares(theta[effects_at(prior, role)])
+        hyper[EFFECT + role] = _variance(prior, EFFECT, float(prior.n_nodes), squares, rng)
 
 
 @internal
@@ -27,16 +42,10 @@ def draw_variances(
         for which in range(STEP if prior.clusters else FIRST, STEP + 1):
             if prior.shape[which] > 0:
                 hyper[which] = _variance(prior, which, float(counts[which]), sums[which], rng)
-    for group in range(x.shape[0] if prior.shape[FIRST] > 0 else 0):
-        for cluster in range(prior.clusters):
-            count, squares = priors.cluster_squares(prior, x, hyper, group, cluster)
-            at = cluster_at(prior, x, group, cluster)
-            hyper[at + SPREAD] = _variance(prior, FIRST, count, squares, rng)
-    for role in range(prior.roles if prior.shape[EFFECT] > 0 else 0):
-        squares = priors.sum_of_squares(theta[effects_at(prior, role)])
-        hyper[EFFECT + role] = _variance(prior, EFFECT, float(prior.n_nodes), squares, rng)
+    _draw_part_variances(prior, x, theta, hyper, rng)
 
 
+@if_extended
 @internal
 def draw_effect_levels(prior: Prior, theta: Array, hyper: Array, rng: np.random.Generator) -> None:
     """Raise all effects of a role and lower the intercepts to match, by a draw from the prior."""
@@ -74,6 +83,7 @@ def _label(prior: Prior, x: Array, hyper: Array, group: int, node: int, uniform:
     return chosen
 
 
+@if_extended
 @internal
 def draw_clusters(prior: Prior, x: Array, hyper: Array, rng: np.random.Generator) -> None:
     """Draw each node's cluster, and then the weights and the means."""
@@ -97,6 +107,7 @@ def draw_clusters(prior: Prior, x: Array, hyper: Array, rng: np.random.Generator
             hyper[cluster_at(prior, x, group, cluster) + WEIGHT] /= mass
 
 
+@if_extended
 @inline
 def _redraw_mean_of_means(
     prior: Prior, x: Array, hyper: Array, group: int, k: int, rng: np.random.Generator

@@ -96,7 +96,7 @@ overload(score, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.for
 
 
 def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:
-    """Compile `function(form, value, ...)` only for forms with `flag`; others get `value` back."""
+    """Compile `function(form, value, ...)` only for forms with `flag`; others get `value`."""
 
     def decorate(function: Callable[..., Any]) -> Any:
         whole = inline(function)

@@ -104,7 +104,7 @@ def advance(
                     state.position_tally[1, unit[0], unit[1], unit[2]] += 1
                 if prior.roles and unit[0] == unit[1] == 0:
                     gibbs_theta.update_effects(
-                        likelihood, prior, setup, state, effect_moves, unit[2], iteration, rng
+                        prior, likelihood, setup, state, effect_moves, unit[2], iteration, rng
                     )
                 scan.window[0, block] += acceptance
                 scan.window[1, block] += 1

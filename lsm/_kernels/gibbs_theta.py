@@ -12,7 +12,7 @@ from lsm._kernels.layout import EFFECT
 from lsm._kernels.likelihood import Likelihood, total
 from lsm._kernels.metropolis import acceptance_probability, copy
 from lsm._kernels.pairs import LOGLIK, RATE
-from lsm._kernels.prior import Prior, effects_at, shared_energy, sum_of_squares
+from lsm._kernels.prior import Prior, effects_at, if_extended, shared_energy, sum_of_squares
 
 CANCELLATION = 1e-4
 
@@ -92,10 +92,11 @@ def _theta_energy(prior: Prior, state: State) -> float:
     return value
 
 
+@if_extended
 @internal
 def _move_along(
-    likelihood: Likelihood,
     prior: Prior,
+    likelihood: Likelihood,
     setup: Setup,
     state: State,
     row: int,
@@ -142,16 +143,17 @@ def update_shared(
                 state.intercept_tally.flat[place] += acceptance
         else:
             step = setup.level[0] - old
-            acceptance = _move_along(likelihood, prior, setup, state, row, step, rng.random())
+            acceptance = _move_along(prior, likelihood, setup, state, row, step, rng.random())
         if iteration < setup.adapt_proposals_until:
             setup.level[0] = state.theta[place] / unit
             proposals.adapt(moves, place, setup.level, acceptance)
 
 
+@if_extended
 @internal
 def update_effects(
-    likelihood: Likelihood,
     prior: Prior,
+    likelihood: Likelihood,
     setup: Setup,
     state: State,
     moves: proposals.Proposals,

@@ -5,7 +5,10 @@ normal, but for the dispersions, which like the variances are inverse gamma.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import overload
 
 from lsm._kernels.jit import Array, inline, internal, summing
 from lsm._kernels.layout import CLUSTERS, EFFECT, FIRST, MEAN, SPREAD, STEP, WEIGHT, Layout
@@ -25,6 +28,22 @@ class Prior(NamedTuple):
     clusters: int  # zero without a mixture
     cluster_mean_var: float
     concentration: float
+    extended: bool | None  # None if there are no clusters, and `theta` is only intercepts
+
+
+def if_extended(function: Any) -> Any:
+    """Compile a kernel only if its first argument, a `Prior`, is extended; else it gives 0."""
+
+    def dispatch(prior: Prior, *rest: Any) -> Any:
+        return function(prior, *rest)
+
+    @overload(dispatch, strict=False, jit_options={"forceinline": True, "_nrt": False})
+    def _(prior: Any, *rest: Any) -> Any:
+        if prior.types[-1] == types.none:
+            return lambda prior, *rest: 0.0
+        return lambda prior, *rest: function(prior, *rest)
+
+    return dispatch
 
 
 @inline
@@ -109,6 +128,7 @@ def top_exponent(prior: Prior, x: Array, hyper: Array, group: int, point: Array)
     return top
 
 
+@if_extended
 @internal
 def _mixture_density(prior: Prior, x: Array, hyper: Array, group: int, point: Array) -> float:
     top, value = top_exponent(prior, x, hyper, group, point), 0.0
@@ -192,6 +212,7 @@ def _inverse_gamma(prior: Prior, which: int, v: float) -> float:
     return shape * math.log(scale / v) - math.log(v) - scale / v - math.lgamma(shape)
 
 
+@if_extended
 @internal
 def _mixtures_density(prior: Prior, x: Array, hyper: Array) -> float:
     count, alpha, value = prior.clusters, prior.concentration, 0.0
@@ -204,6 +225,23 @@ def _mixtures_density(prior: Prior, x: Array, hyper: Array) -> float:
             value += (alpha - 1) * math.log(own[WEIGHT]) + _inverse_gamma(prior, FIRST, own[SPREAD])
         for node in range(prior.n_nodes):
             value += _mixture_density(prior, x, hyper, group, x[group, 0, :, node])
+    return value
+
+
+@if_extended
+@internal
+def _parts_density(prior: Prior, theta: Array, hyper: Array) -> float:
+    layout, value = prior.layout, 0.0
+    for place in range(layout.scales, layout.effects):
+        if is_dispersion(prior, place):
+            value += _inverse_gamma(prior, DISPERSION, math.exp(theta[place]))
+        else:
+            value += _normal(1, theta[place] ** 2, normal_var(prior, place))
+            value -= theta[place] if place < layout.dispersions else 0.0
+    for role in range(prior.roles):
+        variance = hyper[EFFECT + role]
+        value += _normal(prior.n_nodes, sum_of_squares(theta[effects_at(prior, role)]), variance)
+        value += _inverse_gamma(prior, EFFECT, variance)
     return value
 
 
@@ -220,14 +258,4 @@ def log_density(prior: Prior, x: Array, theta: Array, hyper: Array) -> float:
         value += _normal(counts[STEP], sums[STEP], hyper[STEP])
         value += _inverse_gamma(prior, STEP, hyper[STEP])
     value += _normal(layout.scales, sum_of_squares(theta[: layout.scales]), prior.intercept_var)
-    for place in range(layout.scales, layout.effects):
-        if is_dispersion(prior, place):
-            value += _inverse_gamma(prior, DISPERSION, math.exp(theta[place]))
-        else:
-            value += _normal(1, theta[place] ** 2, normal_var(prior, place))
-            value -= theta[place] if place < layout.dispersions else 0.0
-    for role in range(prior.roles):
-        variance = hyper[EFFECT + role]
-        value += _normal(prior.n_nodes, sum_of_squares(theta[effects_at(prior, role)]), variance)
-        value += _inverse_gamma(prior, EFFECT, variance)
-    return value
+    return value + _parts_density(prior, theta, hyper)

@@ -56,6 +56,7 @@ class Packing:
         return Prior(
             self.n_nodes, self.layout, len(self.roles), intercept_var, scale_var, coefficient_var,
             shape, scale, model.clusters or 0, model.cluster_mean_var, model.cluster_concentration,
+            bool(model.clusters or self.layout.free > self.layout.scales) or None,
         )  # fmt: skip
 
     def mixtures(self, hyper: Array) -> Array:

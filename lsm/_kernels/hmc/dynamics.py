@@ -24,7 +24,7 @@ from lsm._kernels.hmc import restraints
 from lsm._kernels.jit import Array, inline, internal, summing
 from lsm._kernels.layout import FIRST, STEP
 from lsm._kernels.likelihood import Likelihood, force
-from lsm._kernels.prior import Prior, n_terms
+from lsm._kernels.prior import Prior, if_extended, n_terms
 
 SCALE, LOG_STEP_VAR = 0, 1  # the two scalar momenta
 THETA_MASS = 1.5  # intercepts pull against the scale, which makes the pair stiffer than either
@@ -138,22 +138,46 @@ def kinetic_energy(phase: Phase) -> float:
     ) / 2
 
 
+@inline
+def _shared_step(phase: Phase, metric: Metric, place: int, time: float, tau: float) -> float:
+    speed = phase.theta_momentum[place] / math.sqrt(metric.theta[place])
+    return time * speed + tau * metric.ridge[place]
+
+
+@if_extended
+@summing
+def _drift_parts(prior: Prior, phase: Phase, metric: Metric, time: float, tau: float) -> None:
+    layout, theta = prior.layout, phase.theta
+    for place in range(layout.scales, layout.effects):
+        step = _shared_step(phase, metric, place, time, tau)
+        direction = phase.directions[place - layout.scales]
+        for entry in range(layout.free):
+            theta[entry] += step * direction[entry]
+    for place in range(np.uint64(layout.effects), np.uint64(layout.free)):
+        theta[place] += time * phase.theta_momentum[place] / math.sqrt(metric.theta[place])
+
+
+@if_extended
+@summing
+def _project(prior: Prior, phase: Phase) -> None:
+    """Turn the forces on shared entries into forces along their directions."""
+    layout, on_theta = prior.layout, phase.on_theta
+    # No direction touches a later shared entry, so from the last one down each can be overwritten.
+    for place in range(layout.effects - 1, layout.scales - 1, -1):
+        push, direction = 0.0, phase.directions[place - layout.scales]
+        for entry in range(layout.free):
+            push += direction[entry] * on_theta[entry]
+        on_theta[place] = push
+
+
 @summing
 def drift(prior: Prior, phase: Phase, metric: Metric, time: float) -> float:
     """Move the state along its momenta, and return the log Jacobian of the scaling."""
     tau = time * phase.scalar_momentum[SCALE] / math.sqrt(metric.scalars[SCALE])
     half = math.exp(tau / 2)
-    layout, theta = prior.layout, phase.theta
-    for place in range(layout.effects):
-        step = time * phase.theta_momentum[place] / math.sqrt(metric.theta[place])
-        step += tau * metric.ridge[place]
-        if place < layout.scales:
-            theta[place] += step
-        else:
-            for entry in range(layout.free):
-                theta[entry] += step * phase.directions[place - layout.scales, entry]
-    for place in range(np.uint64(layout.effects), np.uint64(layout.free)):
-        theta[place] += time * phase.theta_momentum[place] / math.sqrt(metric.theta[place])
+    for place in range(prior.layout.scales):
+        phase.theta[place] += _shared_step(phase, metric, place, time, tau)
+    _drift_parts(prior, phase, metric, time, tau)
     if prior.shape[STEP] > 0:
         speed = phase.scalar_momentum[LOG_STEP_VAR] / math.sqrt(metric.scalars[LOG_STEP_VAR])
         phase.hyper[STEP] *= math.exp(time * speed)
@@ -206,12 +230,7 @@ def kick(
                 on_scale += virial if mode == 0 else 0.0
     layout, on_theta = prior.layout, phase.on_theta
     restraints.restrain_theta(prior, phase.theta, phase.hyper, power, on_theta)
-    # No direction touches a later shared entry, so from the last one down each can be overwritten.
-    for place in range(layout.effects - 1, layout.scales - 1, -1):
-        push = 0.0
-        for entry in range(layout.free):
-            push += phase.directions[place - layout.scales, entry] * on_theta[entry]
-        on_theta[place] = push
+    _project(prior, phase)
     for place in range(layout.free):
         phase.theta_momentum[place] += time * on_theta[place] / math.sqrt(metric.theta[place])
     for place in range(layout.effects):

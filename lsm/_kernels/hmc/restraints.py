@@ -9,7 +9,14 @@ import math
 from lsm._kernels import prior as priors
 from lsm._kernels.jit import Array, inline, internal, summing
 from lsm._kernels.layout import EFFECT, FIRST, MEAN, SPREAD, STEP
-from lsm._kernels.prior import DISPERSION, Prior, cluster_at, effects_at, sum_of_squares
+from lsm._kernels.prior import (
+    DISPERSION,
+    Prior,
+    cluster_at,
+    effects_at,
+    if_extended,
+    sum_of_squares,
+)
 
 
 @inline
@@ -27,16 +34,10 @@ def _precision(prior: Prior, which: int, count: float, squares: float, fixed: fl
     return (2 * prior.shape[which] + count) / (2 * prior.scale[which] + squares)
 
 
+@if_extended
 @internal
-def energy(prior: Prior, x: Array, theta: Array, hyper: Array) -> float:
-    """Minus the log prior, with `step_var` on the log scale."""
-    sums, counts = priors.squares(x), priors.n_terms(prior, x)
-    value = priors.shared_energy(prior, theta)
-    value += (prior.scale[STEP] + sums[STEP] / 2) / hyper[STEP]
-    if prior.shape[STEP] > 0:
-        value += (prior.shape[STEP] + counts[STEP] / 2) * math.log(hyper[STEP])
-    if prior.clusters == 0:
-        value += _energy(prior, FIRST, counts[FIRST], sums[FIRST], hyper[FIRST])
+def _parts_energy(prior: Prior, x: Array, theta: Array, hyper: Array) -> float:
+    value = 0.0
     for group in range(x.shape[0]):
         for cluster in range(prior.clusters):
             own = hyper[cluster_at(prior, x, group, cluster) :]
@@ -47,6 +48,19 @@ def energy(prior: Prior, x: Array, theta: Array, hyper: Array) -> float:
         squares = sum_of_squares(theta[effects_at(prior, role)])
         value += _energy(prior, EFFECT, prior.n_nodes, squares, hyper[EFFECT + role])
     return value
+
+
+@internal
+def energy(prior: Prior, x: Array, theta: Array, hyper: Array) -> float:
+    """Minus the log prior, with `step_var` on the log scale."""
+    sums, counts = priors.squares(x), priors.n_terms(prior, x)
+    value = priors.shared_energy(prior, theta)
+    value += (prior.scale[STEP] + sums[STEP] / 2) / hyper[STEP]
+    if prior.shape[STEP] > 0:
+        value += (prior.shape[STEP] + counts[STEP] / 2) * math.log(hyper[STEP])
+    if prior.clusters == 0:
+        value += _energy(prior, FIRST, counts[FIRST], sums[FIRST], hyper[FIRST])
+    return value + _parts_energy(prior, x, theta, hyper)
 
 
 @summing
@@ -60,6 +74,7 @@ def first_precision(prior: Prior, x: Array, hyper: Array) -> float:
     return _precision(prior, FIRST, priors.n_terms(prior, x)[FIRST], squares, hyper[FIRST])
 
 
+@if_extended
 @summing
 def cluster_pulls(prior: Prior, x: Array, hyper: Array, pulls: Array) -> float:
     """Fill `pulls`, shaped like `x`, at the first time; return the force that scales the means."""
@@ -81,6 +96,7 @@ def cluster_pulls(prior: Prior, x: Array, hyper: Array, pulls: Array) -> float:
     return on_scale
 
 
+@if_extended
 @inline
 def scale_means(prior: Prior, x: Array, hyper: Array, factor: float) -> int:
     """Multiply the means of the clusters, and return how many numbers they are."""
@@ -91,7 +107,18 @@ def scale_means(prior: Prior, x: Array, hyper: Array, factor: float) -> int:
     return x.shape[0] * prior.clusters * x.shape[2]
 
 
+@if_extended
 @summing
+def _restrain_effects(prior: Prior, theta: Array, hyper: Array, power: float, force: Array) -> None:
+    for role in range(prior.roles):
+        effects, own = theta[effects_at(prior, role)], force[effects_at(prior, role)]
+        squares = sum_of_squares(effects)
+        precision = _precision(prior, EFFECT, effects.size, squares, hyper[EFFECT + role])
+        for node in range(effects.size):
+            own[node] = power * own[node] - precision * effects[node]
+
+
+@inline
 def restrain_theta(prior: Prior, theta: Array, hyper: Array, power: float, force: Array) -> None:
     """Turn the likelihood's force on `theta` into the tempered posterior's."""
     for place in range(prior.layout.effects):
@@ -100,9 +127,4 @@ def restrain_theta(prior: Prior, theta: Array, hyper: Array, power: float, force
         else:
             pull = theta[place] / priors.normal_var(prior, place)
         force[place] = power * force[place] - pull
-    for role in range(prior.roles):
-        effects, own = theta[effects_at(prior, role)], force[effects_at(prior, role)]
-        squares = sum_of_squares(effects)
-        precision = _precision(prior, EFFECT, effects.size, squares, hyper[EFFECT + role])
-        for node in range(effects.size):
-            own[node] = power * own[node] - precision * effects[node]
+    _restrain_effects(prior, theta, hyper, power, force)
