@@ -1,0 +1,49 @@
+"""A first layout of a large network, in time linear in its ties.
+
+Scaling of graph distances lays a network that spreads far across the plane flat, where eigenvectors
+would cling to its fringes. In a compact network graph distances say little, but averaging over
+neighbours, which is the power method, carries them toward the leading eigenvectors.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from lsm._kernels.jit import Array
+from lsm._run.scaling import pivot_scaling
+
+_AVERAGINGS = 30
+_FARTHEST = 4.5  # standard deviations; unchecked, a dangling chain would take over an axis
+_BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains coincide
+
+
+def outline(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
+    """Positions (node, coordinate) whose ties are about as long as the model expects."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, component = connected_components(ties, directed=False)
+    in_giant = component == np.bincount(component).argmax()
+    position = _BLUR * rng.standard_normal((ties.shape[0], dim))
+    if in_giant.sum() <= dim + 1:
+        return position / _BLUR
+    giant = ties[in_giant][:, in_giant]
+    layout = _averaged(giant, pivot_scaling(giant, dim, rng))
+    position[in_giant] += layout
+    # Having no ties to the rest, a small component belongs where nodes have few.
+    degree = np.diff(giant.indptr)
+    appeal = np.exp((degree.min() - degree).astype(float))
+    hosts = rng.choice(len(layout), component.max() + 1, p=appeal / appeal.sum())
+    position[~in_giant] += layout[hosts[component[~in_giant]]]
+    return position - position.mean(axis=0)
+
+
+def _averaged(ties: sparse.csr_array, layout: Array) -> Array:
+    strength = ties.sum(axis=1)[:, None]
+    for _ in range(_AVERAGINGS):
+        layout = (layout + 2 * (ties @ layout) / strength) / 3  # idling damps a bipartite swing
+        layout -= (strength * layout).sum(axis=0) / strength.sum()
+        values, axes = np.linalg.eigh(np.einsum("nj,nk->jk", strength * layout, layout))
+        spread = np.sqrt(np.maximum(values / strength.sum(), 1e-300))
+        layout = np.einsum("nj,jk->nk", layout, axes / spread).clip(-_FARTHEST, _FARTHEST)
+    # Each coordinate of a tie has variance 1 / 2 when ties are rare.
+    stretch = 2 * (layout * (strength * layout - ties @ layout)).sum(axis=0) / strength.sum()
+    return layout / np.sqrt(2 * np.maximum(stretch, 1e-12))
