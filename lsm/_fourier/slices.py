@@ -1,6 +1,6 @@
 """The log-likelihood of one layer at one time, without its constant, and its gradient.
 
-    sum over ties of y eta  -  sum over all pairs of bump(eta)  +  sum over missing dyads of bump(eta)
+    sum over ties of y eta - sum over all pairs of bump(eta) + sum over missing dyads of bump(eta)
 
 Points are (coordinate, node), already scaled by the root of the layer's distance coefficient.
 Effects are None, (1, node) for sociality, or (2, node) for senders and receivers.
