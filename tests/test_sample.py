@@ -180,7 +180,7 @@ def test_ctrl_c_in_warmup_has_nothing_to_return(monkeypatch):
 
 def test_a_run_too_large_for_memory_is_refused_with_a_thin_that_fits(monkeypatch):
     monkeypatch.setattr(plan, "available_memory", lambda: 2_000_000)
-    with pytest.raises(ValueError, match=r"need 12\.5 MB") as refusal:
+    with pytest.raises(ValueError, match=r"need 12\.8 MB") as refusal:
         fit(draws=10_000)
     thin, draws = map(int, re.search(r"thin=(\d+) and draws=(\d+)", str(refusal.value)).groups())
     assert fit(draws=draws, thin=thin)["posterior"].sizes["draw"] == 10_000 // thin

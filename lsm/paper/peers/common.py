@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +25,7 @@ class Start:
     intercept: float | np.ndarray  # a number or (layer, time)
     position_sd: np.ndarray | None = None  # (node,)
     intercept_sd: float | None = None
+    parts: dict[str, np.ndarray] = field(default_factory=dict)  # the rest, named as in a fit
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Draws:
     position: np.ndarray  # (draw, node, time, coordinate), not aligned
     warmup_seconds: float
     sampling_seconds: float
+    parts: dict[str, np.ndarray] = field(default_factory=dict)  # the rest, named as in a fit
 
     @property
     def seconds(self) -> float:
@@ -74,6 +76,8 @@ def family_of(peer: str, network: Network, model: Model) -> str:
             f"{peer} is set up for squared distance and one family, Bernoulli or Poisson; "
             f"the model has {model.distance} distance and {sorted(families)}."
         )
+    if model.covariates or model.node_effects or model.clusters or model.distance_coefficients:
+        raise ValueError(f"{peer} is set up for intercepts and positions alone, not {model}.")
     if network.bipartite or len(network.missing_index) or network.absent.any():
         raise ValueError(f"{peer} is set up for one-mode networks with every dyad observed.")
     if model.positions != "shared" and network.shape[1] > 1:
@@ -89,8 +93,7 @@ def adjacency(network: Network) -> np.ndarray:
 
 
 def ergmm_arguments(peer: str, network: Network, model: Model, settings: Settings) -> dict:
-    """The family, prior and control settings that latentnet and its port ergmx share."""
-    family = family_of(peer, network, model)
+    """The prior and control settings that latentnet and its port ergmx share."""
     if network.shape[1:] != (1, 1):
         raise ValueError(f"{peer} fits one layer at one time, not {network.shape[1:]}; use Stan.")
     if not isinstance(model.position_var, InverseGamma):
@@ -114,7 +117,6 @@ def ergmm_arguments(peer: str, network: Network, model: Model, settings: Setting
     if start is not None and start.intercept_sd is not None:
         control["group_deltas"] = 2.38 * start.intercept_sd
     return {
-        "family": family.capitalize(),
         "control": control,
         "prior": {
             "Z.var": model.position_var.scale / model.position_var.shape,

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsm._model import Model
 from lsm._network import Network
-from lsm.paper.peers.common import Draws, Settings, adjacency, ergmm_arguments
+from lsm.paper.peers.common import Draws, Settings, adjacency, ergmm_arguments, family_of
 
 HOW_TO_SUPPLY = (
     'install R, run install.packages("latentnet") in it, and put Rscript on the PATH '
@@ -33,7 +33,8 @@ def version() -> str | None:
 
 
 def sample(network: Network, model: Model, settings: Settings) -> Draws:
-    arguments = ergmm_arguments("latentnet", network, model, settings)
+    family = family_of("latentnet", network, model).capitalize()
+    arguments = ergmm_arguments("latentnet", network, model, settings) | {"family": family}
     nodes = network.shape[0]
     numbers = {"nodes": nodes, "dim": model.dim, "directed": int(network.directed)}
     numbers |= {"seed": settings.seed, **arguments["prior"], **arguments["control"]}

@@ -1,0 +1,54 @@
+"""Posteriors of the parts that ergmx also has, against ergmx's own."""
+
+import dataclasses
+
+import naive
+import numpy as np
+import pytest
+
+import lsm
+from lsm.paper.bench.parts import agreement, ergmx_chains, our_chains
+from lsm.paper.peers import PEERS
+
+pytestmark = pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="ergmx is not installed")
+
+NODES = 12
+CASES = {
+    "covariates and sociality": ({"node_effects": True, "covariates": True}, {}),
+    "sender and receiver": ({"node_effects": True}, {"directed": True}),
+    "clusters": ({"clusters": 2}, {}),
+    "bipartite": ({}, {"rows": 7}),
+    "binomial": ({"family": "binomial", "trials": 4}, {}),
+    "normal": ({"family": "normal", "dispersion": lsm.InverseGamma(4, 8)}, {}),
+}
+
+
+def example(name):
+    fields, shape = CASES[name]
+    if "covariates" in fields:
+        fields = fields | {
+            "covariates": naive.covariates(np.random.default_rng(0), NODES, 1, 1, False)[0]
+        }
+    priors = {
+        "position_var": lsm.InverseGamma(5, 2),
+        "cluster_mean_var": 0.5,
+        "coefficient_sd": 1.0,
+    }
+    model = lsm.Model(**fields, **priors, intercept_sd=2.0, effect_var=lsm.InverseGamma(4, 2))
+    return lsm.simulate(model, nodes=NODES, intercept=1.0, seed=2, **shape), model
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_ergmx_finds_our_posterior(name):
+    network, model = example(name)
+    ours, _ = our_chains(network, model, 8000)
+    found = agreement(ours, ergmx_chains(network, model, 20_000, ours)[0])
+    assert (found["ess"] > 100).all(), found
+    assert (found["z"].abs() < 4).all() and found["sd_ratio"].between(0.85, 1.18).all(), found
+
+
+def test_another_prior_does_not_agree():
+    network, model = example("clusters")
+    ours, _ = our_chains(network, model, 4000)
+    other = dataclasses.replace(model, cluster_concentration=1.0)
+    assert agreement(ours, ergmx_chains(network, other, 8000, ours)[0])["z"].abs().max() > 8
