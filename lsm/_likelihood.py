@@ -4,26 +4,49 @@ from typing import Any
 
 from lsm._model import Model, checked_model
 from lsm._network import Network, require_memory
-from lsm._parameters import checked_intercept, checked_position
-from lsm._run.data import check_weights, checked_network, labels_of, prepare
+from lsm._parameters import checked_parameters, parameter_names
+from lsm._run.data import check_weights, checked_network, prepare
 from lsm._run.evaluator import Evaluator
 from lsm._run.weights import weights_bytes
 
 
 def log_likelihood(
-    network: Network, model: Model | None = None, *, position: Any, intercept: Any
+    network: Network,
+    model: Model | None = None,
+    *,
+    position: Any,
+    intercept: Any,
+    coefficient: Any = None,
+    dispersion: Any = None,
+    distance_coefficient: Any = None,
+    sociality: Any = None,
+    sender: Any = None,
+    receiver: Any = None,
 ) -> float:
     """The exact log-likelihood of the observed dyads, constants included.
 
     `position` is (node, coordinate) or (node, layer, time, coordinate), and `intercept` is a number
-    or (layer, time). DataArrays are matched by label.
+    or (layer, time). Those of the others that the model has are a number, or one for each
+    covariate, layer or node. DataArrays are matched by label.
     """
     network, model = checked_network(network), checked_model(model)
     check_weights(network, model)
-    position = checked_position(position, model, labels_of(network))
-    intercept = checked_intercept(intercept, labels_of(network))
+    values = checked_parameters(
+        network,
+        model,
+        position=position,
+        intercept=intercept,
+        coefficient=coefficient,
+        dispersion=dispersion,
+        distance_coefficient=distance_coefficient,
+        sociality=sociality,
+        sender=sender,
+        receiver=receiver,
+    )
+    if lacking := [f"{name}=" for name in parameter_names(network, model) if name not in values]:
+        raise ValueError(f"The likelihood of this model also needs {' and '.join(lacking)}.")
     require_memory(weights_bytes(network, model), "The likelihood of this network")
     data = prepare(network, model)
     return Evaluator(data).loglik(
-        data.kernel_positions(position), data.packing.theta({"intercept": intercept})
+        data.kernel_positions(values["position"]), data.packing.theta(values)
     )

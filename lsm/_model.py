@@ -185,16 +185,14 @@ def _checked_term(given: Any) -> Term:
 
 def _check_combination(model: Model) -> None:
     names = [model.family] if isinstance(model.family, str) else model.family
-    needs = {getattr(FAMILIES[name], "needs", None) for name in names}
+    needs = {FAMILIES[name].needs for name in names}
     if "trials" in needs and model.trials is None:
         raise ValueError(
             "the binomial family needs trials=: a count, one per layer, or a matrix or table"
         )
     for field in "trials", "dispersion":
         if field not in needs and getattr(model, field) != getattr(Model, field):
-            takers = [
-                name for name, each in FAMILIES.items() if getattr(each, "needs", None) == field
-            ]
+            takers = [name for name, each in FAMILIES.items() if each.needs == field]
             raise ValueError(
                 f"family={model.family!r} has no {field}; leave {field}= out, or choose among "
                 f"the families {takers}"
@@ -224,7 +222,7 @@ def n_groups(model: Model, n_layers: int) -> int:
 def layers_needing(what: str, model: Model, n_layers: int) -> Array:
     """Whether each layer's family takes "trials", or a "dispersion"."""
     names = model.families(n_layers)
-    return np.array([getattr(FAMILIES[name], "needs", None) == what for name in names])
+    return np.array([FAMILIES[name].needs == what for name in names])
 
 
 def effect_names(model: Model, directed: bool) -> tuple[str, ...]:

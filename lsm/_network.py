@@ -151,13 +151,7 @@ class Network:
     @property
     def n_dyads(self) -> int:
         """The number of observed dyads over all layers and times."""
-        present = (~self.absent).sum(axis=0)
-        if self.bipartite:
-            rows = (~self.absent[: self.n_rows]).sum(axis=0)
-            pairs = rows * (present - rows)
-        else:
-            pairs = present * (present - 1) // (1 if self.directed else 2)
-        return int(pairs.sum()) - len(self.missing_index)
+        return int(dyads_by_layer(self).sum())
 
     def to_xarray(self) -> xr.DataArray:
         """The dense array (source, target, layer, time), NaN where a dyad is unobserved.
@@ -236,6 +230,17 @@ def describe_dyad(dyad: np.ndarray, nodes: pd.Index, layers: pd.Index, times: pd
     if len(times) > 1:
         text += f" at time {times[time]}"
     return text
+
+
+def dyads_by_layer(network: Network) -> np.ndarray:
+    """The number of observed dyads in each layer."""
+    present = (~network.absent).sum(axis=0)
+    if network.bipartite:
+        rows = (~network.absent[: network.n_rows]).sum(axis=0)
+        pairs = rows * (present - rows)
+    else:
+        pairs = present * (present - 1) // (1 if network.directed else 2)
+    return pairs.sum(axis=1) - np.bincount(network.missing_index[:, 2], minlength=len(pairs))
 
 
 def dyad_keys(dyads: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

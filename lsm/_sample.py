@@ -23,8 +23,9 @@ from lsm._run.doubts import doubts
 from lsm._run.fit import build_fit, empty_traces
 from lsm._run.gibbs_chain import GibbsChain
 from lsm._run.hmc_chain import HMCChain
-from lsm._run.plan import check_memory, make_plan
+from lsm._run.plan import check_memory, draw_bytes, make_plan, streamed_if_large
 from lsm._run.start import checked_start
+from lsm._run.stream import StoredDraws
 from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains, usable_cores
 
 
@@ -70,6 +71,7 @@ def sample(
         The first intercepts, beside `init`. By default 0, or the likeliest given the positions.
     checkpoint
         A file to save to along the way. The same call resumes from it, and more `draws` extend it.
+        Draws too large for memory stay in it, and the fit reads them as needed.
     check
         Whether to examine the fit and warn if it is doubtful.
     log_likelihood
@@ -100,6 +102,8 @@ def sample(
         wanted = plan.draws
         if store is not None:
             plan = replace(plan, draws=max(wanted, store.draws_done()))
+            store.require_room(plan.draws, plan.chains * draw_bytes(network, model))
+            plan = streamed_if_large(network, model, plan)
         check_memory(network, model, sampler, plan)
         if flag("log_likelihood", log_likelihood):
             _pointwise.require_room(network, plan.chains * wanted)
@@ -116,7 +120,8 @@ def sample(
         n_draws, seconds = _run(running, wanted, cores, progress, store)
 
     with ignoring_ctrl_c():
-        fit = build_fit(job, running, traces, n_draws, seconds)
+        stored = StoredDraws(store.path) if store is not None and plan.batch else None
+        fit = build_fit(job, running, traces, n_draws, seconds, stored)
         found = [*doubts(job, fit), convergence_warning(fit)] if check else []
     for doubt in filter(None, found):
         warnings.warn(doubt, stacklevel=2)

@@ -104,9 +104,12 @@ def _edges(
     return np.concatenate(index), np.concatenate(weights)
 
 
-def _draw(family: str, rng: Any, eta: Array, extra: Any) -> Array:
-    each: Any = FAMILIES[family]
-    return each.draw(rng, eta, extra) if hasattr(each, "needs") else each.draw(rng, eta)
+def _draw(
+    rng: np.random.Generator, family: str, predictor: Predictor, values: dict[str, Any], *dyads: Any
+) -> Array:
+    return FAMILIES[family].draw(
+        rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads)
+    )
 
 
 def _is_dyad(network: Network, source: Array, target: Array) -> Array:
@@ -127,8 +130,7 @@ def _dyad_by_dyad(
     for rows in np.array_split(everyone, min(n, -(-(n**2) // _BLOCK))):
         source, target = np.nonzero(_is_dyad(empty, rows[:, None], everyone))
         source += rows[0]
-        dyads = source, target, *where
-        y = _draw(family, rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads))
+        y = _draw(rng, family, predictor, values, source, target, *where)
         yield source[y != 0], target[y != 0], y[y != 0]
 
 
@@ -155,7 +157,7 @@ def _by_thinning(
         lambda squared: factor * squared**power,
         ordered=empty.directed or empty.bipartite,
     )
-    yield draw_ties(rng, dyads, family, lambda eta: _draw(family, rng, eta, 1.0))
+    yield draw_ties(rng, dyads, family)
 
 
 def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) -> None:
@@ -167,8 +169,7 @@ def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) 
     for layer, family in enumerate(predictor.model.families(n_layers)):
         size = _BLOCK // n_layers
         source, target, time = rng.integers([[n_nodes], [n_nodes], [n_times]], size=(3, size))
-        dyads = source, target, layer, time
-        y = _draw(family, rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads))
+        y = _draw(rng, family, predictor, values, source, target, layer, time)
         edges += ((y != 0) & _is_dyad(empty, source, target)).mean() * n_nodes**2 * n_times
     require_memory(
         int(edges * _EDGE_BYTES), f"A network of about {edges:,.0f} edges", "Lower the intercept."

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsm._families import FAMILIES
 from lsm._kernels.jit import Array
 
 RATES: dict[str, Callable[[Array], Array]] = {
@@ -78,10 +79,8 @@ class _Tree:
         return before, after - before
 
 
-def draw_ties(
-    rng: np.random.Generator, dyads: Slice, family: str, draw: Callable[[Array], Array]
-) -> tuple[Array, Array, Array]:
-    """The source, target and weight of the non-zero dyads. `draw` gives weights from eta."""
+def draw_ties(rng: np.random.Generator, dyads: Slice, family: str) -> tuple[Array, Array, Array]:
+    """The source, target and weight of the non-zero dyads."""
     tree = _Tree(dyads)
     size = len(tree.node)
 
@@ -95,7 +94,7 @@ def draw_ties(
         if depth == tree.depth:
             i, j = pairs[:, pairs[0] != pairs[1]]
             apart, rest = eta(i, j)
-            y = draw(rest - apart)
+            y = FAMILIES[family].draw(rng, rest - apart, None)
             found, y = (i * size + j)[y != 0], y[y != 0]
         else:
             points = [keys[0]]

@@ -10,6 +10,8 @@ LP, LOGLIK, ACCEPTANCE, ENERGY, DIVERGING, STEP_SIZE, N_STEPS = range(len(STATS)
 
 
 class Trace(NamedTuple):
+    """The first three may have fewer rows than there are draws, and then hold the latest."""
+
     position: Array  # (draw, node, group, time, coordinate)
     theta: Array  # (draw, entry), without the padding
     hyper: Array  # (draw, entry), without the nodes' clusters
@@ -18,6 +20,7 @@ class Trace(NamedTuple):
 
 @internal
 def record(trace: Trace, draw: int, x: Array, theta: Array, hyper: Array) -> None:
+    draw %= len(trace.position)
     for group in range(x.shape[0]):
         for time in range(x.shape[1]):
             for k in range(x.shape[2]):

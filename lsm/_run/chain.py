@@ -88,7 +88,9 @@ class Chain(ABC):
             if first < stage.length:
                 break
             first -= stage.length
-        count = min(most, stage.length - first)
+        count, plan = min(most, stage.length - first), self.job.plan
+        if plan.batch and stage is self.stages[-1]:
+            count = min(count, plan.batch * plan.thin)
         began = time.thread_time()
         stage.run(first, first + count)
         seconds = time.thread_time() - began

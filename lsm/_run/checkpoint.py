@@ -3,16 +3,15 @@
 The layout is described in docs/checkpoints.md.
 """
 
-import hashlib
-import io
 import json
 import os
+import shutil
 import sqlite3
 import threading
 import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +22,12 @@ from lsm._kernels.jit import Array
 from lsm._model import model_json
 from lsm._run.chain import Chain, Job
 from lsm._run.fit import sampler_json
+from lsm._run.records import checksum, digest, draws_per_record, pack, unpack
 
 FORMAT = 1
 _APPLICATION = 0x4C534D43  # "LSMC"
 _INTERVAL = 2.0  # least seconds between two saves of a chain
 _OVERHEAD = 0.03  # most of the run's time that saving may take
-_BLOCK_BYTES = 2**24
 _DIGESTED = {
     "network": "another network",
     "covariates": "other values of the covariates",
@@ -95,6 +94,15 @@ class Checkpoint:
             query = "SELECT max(first) FROM records WHERE kind = 'state'"
             return self._file.execute(query).fetchone()[0] or 0
 
+    def require_room(self, draws: int, bytes_each: int) -> None:
+        """Refuse a run whose remaining draws the disk cannot hold."""
+        needed = (draws - self.draws_done()) * bytes_each
+        if needed > (free := shutil.disk_usage(self.path.parent).free):
+            raise ValueError(
+                f"The draws need {needed / 1e9:,.1f} GB in {self.path.parent}, which has "
+                f"{free / 1e9:,.1f} GB free. Choose another disk, or fewer draws and a larger thin."
+            )
+
     def claim(self, job: Job) -> None:
         """Start a new checkpoint for `job`, or refuse one that belongs to another run."""
         settings = _settings(job)
@@ -118,14 +126,15 @@ class Checkpoint:
         with self._explained():
             for number, chain in enumerate(chains):
                 for _, content in self._read("state", number):
-                    self._restore_state(chain, _unpack(content))
+                    self._restore_state(chain, unpack(content))
                 filled = 0
                 for first, content in self._read("draws", number):
-                    block = _unpack(content)
+                    block = unpack(content)
                     stop = first + len(block["stats"])
                     if first == filled and stop <= chain.n_draws:
                         for name, array in chain.trace._asdict().items():
-                            array[first:stop] = block[name]
+                            if len(array) == chain.job.plan.draws:  # not a buffer of the latest
+                                array[first:stop] = block[name]
                     filled = stop if first == filled else -1
                 if filled != chain.n_draws:
                     raise self._damaged(f"the draws of chain {number} do not match its state")
@@ -150,7 +159,8 @@ class Checkpoint:
             array[:rows] = stored[name][:rows]
 
     def save_if_due(self, chain: Chain) -> None:
-        if time.perf_counter() >= self._saved[chain][2]:
+        _, saved, due = self._saved[chain]
+        if time.perf_counter() >= due or 0 < chain.job.plan.batch <= chain.n_draws - saved:
             self.save(chain)
 
     def save(self, chain: Chain) -> None:
@@ -166,21 +176,22 @@ class Checkpoint:
             "seconds": np.array([chain.cpu_time, chain.start_time, seconds]),
             "rng": np.array(json.dumps(chain.rng.bit_generator.state, default=np.ndarray.tolist)),
         }
-        per_block = max(1, _BLOCK_BYTES // sum(array[0].nbytes for array in chain.trace))
+        size = draws_per_record(chain.trace)
+        bounds = sorted({saved, *range(saved + -saved % size, chain.n_draws, size), chain.n_draws})
         with self._transaction():
-            for first in range(saved, chain.n_draws, per_block):
-                draws = slice(first, min(first + per_block, chain.n_draws))
-                block = {name: array[draws] for name, array in chain.trace._asdict().items()}
-                self._write("draws", number, first, _pack(block))
+            for first, stop in pairwise(bounds):
+                draws = np.arange(first, stop)
+                block = {name: a[draws % len(a)] for name, a in chain.trace._asdict().items()}
+                self._write("draws", number, first, pack(block))
             self._file.execute("DELETE FROM records WHERE kind = 'state' AND chain = ?", (number,))
             begun = -(-chain.iterations_after_warmup // chain.job.plan.thin)
-            self._write("state", number, begun, _pack(state))
+            self._write("state", number, begun, pack(state))
         now = time.perf_counter()
         pause = min(max(_INTERVAL, (now - began) * len(self._chains) / _OVERHEAD), 600)
         self._saved[chain] = chain.step, chain.n_draws, now + pause
 
     def _write(self, kind: str, chain: int, first: int, content: bytes) -> None:
-        row = (kind, chain, first, _crc(first, content), content)
+        row = (kind, chain, first, checksum(first, content), content)
         self._file.execute("INSERT INTO records VALUES (?, ?, ?, ?, ?)", row)
 
     def _read(self, kind: str, chain: int) -> Iterator[tuple[int, bytes]]:
@@ -188,7 +199,7 @@ class Checkpoint:
             "SELECT first, crc, content FROM records WHERE kind = ? AND chain = ? ORDER BY first"
         )
         for first, crc, content in self._file.execute(query, (kind, chain)):
-            if not isinstance(content, bytes) or _crc(first, content) != crc:
+            if not isinstance(content, bytes) or checksum(first, content) != crc:
                 raise self._damaged(f"a record of {kind} fails its checksum")
             yield first, content
 
@@ -229,31 +240,6 @@ def _warmup_stages(chain: Chain) -> list[int]:
     return [stage.length for stage in chain.stages[:-1]]
 
 
-def _crc(first: int, content: bytes) -> int:
-    return zlib.crc32(content, zlib.crc32(str(first).encode()))
-
-
-def _pack(arrays: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()
-
-
-def _unpack(content: bytes) -> dict[str, Array]:
-    return dict(np.load(io.BytesIO(content), allow_pickle=False))
-
-
-def _digest(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        is_array = isinstance(part, np.ndarray)
-        digest.update(json.dumps(part.shape if is_array else part, default=str).encode())
-        if is_array:
-            for block in np.array_split(part, 1 + part.nbytes // _BLOCK_BYTES):
-                digest.update(np.ascontiguousarray(block, "<f8").tobytes())
-    return digest.hexdigest()
-
-
 def _settings(job: Job) -> dict[str, Any]:
     """All that decides the draws, except their number."""
     net, plan = job.network, job.plan
@@ -261,10 +247,10 @@ def _settings(job: Job) -> dict[str, Any]:
     dyads = net.edge_index, net.edge_weight, net.missing_index, net.absent
     covariates = [covariate.values for covariate in covariates_of(net, job.model)]
     return {
-        "network": _digest(labels, net.directed, net.n_rows, *dyads),
-        "covariates": _digest(*covariates) if covariates else None,
+        "network": digest(labels, net.directed, net.n_rows, *dyads),
+        "covariates": digest(*covariates) if covariates else None,
         "model": model_json(job.model),
         "sampler": sampler_json(job.sampler),
-        "init": _digest(job.start.kind, job.start.position, job.start.intercept),
+        "init": digest(job.start.kind, job.start.position, job.start.intercept),
         **{name: getattr(plan, name) for name in ("seed", "chains", "warmup", "thin")},
     }

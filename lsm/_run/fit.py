@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -12,25 +13,27 @@ import xarray as xr
 from lsm._align import align
 from lsm._clusters import relabel
 from lsm._kernels.jit import Array
-from lsm._kernels.layout import MEAN, SPREAD, WEIGHT
+from lsm._kernels.layout import MEAN
 from lsm._kernels.trace import STATS, Trace
 from lsm._model import model_json
 from lsm._parameters import POSITION_DIMS
 from lsm._run.chain import Chain, Job
+from lsm._run.packing import Packing, Variables, typical
+from lsm._run.records import draws_per_record
+from lsm._run.stream import Block, StoredDraws, lazy_variables
 from lsm._storage import label_coords, network_groups
 
 FORMAT = 1
-_CLUSTER_FIELDS = WEIGHT, SPREAD, slice(MEAN, None)
 
 
 def empty_traces(job: Job) -> Trace:
     """Room for the kept draws, with the chain as an extra first axis."""
-    size = job.plan.chains, job.plan.draws
+    size = job.plan.chains, job.plan.held
     return Trace(
         np.empty((*size, job.data.n_nodes, *job.data.position_shape[:3])),
         np.empty((*size, job.data.layout.free)),
         np.empty((*size, job.data.packing.kept_hyper)),
-        np.zeros((*size, len(STATS))),
+        np.zeros((job.plan.chains, job.plan.draws, len(STATS))),
     )
 
 
@@ -38,23 +41,49 @@ def sampler_json(sampler: Any) -> str:
     return json.dumps({"name": type(sampler).__name__, **asdict(sampler)}, default=str)
 
 
-def build_fit(
-    job: Job, chains: Sequence[Chain], traces: Trace, n_draws: int, seconds: float
-) -> xr.DataTree:
-    """The fit of each chain's first `n_draws` draws. Positions are aligned in place."""
-    position, theta, hyper, stats = (array[:, :n_draws] for array in traces)
-    mixtures = job.data.packing.mixtures(hyper)
-    # Without warm-up the first draw may be far from the posterior.
-    reference = position[0, 0 if job.plan.warmup else -1].copy()
-    for group in range(job.data.groups):
-        weight, spread, mean = (mixtures[:, :, group, :, at] for at in _CLUSTER_FIELDS)
-        for chain in range(len(chains)):
-            align(position[chain, :, :, group], reference[:, group], mean[chain])
-        if job.model.clusters:
-            relabel(position[:, :, :, group, 0], weight, mean, spread)
+def _learned(packing: Packing, reference: Array, block: Block) -> Variables:
+    """The variables of draws with any leading axes. Positions and cluster means align in place."""
+    position, means = block["position"], packing.mixtures(block["hyper"])[..., MEAN:]
+    for chain in np.ndindex(position.shape[:-5]):
+        for group in range(reference.shape[1]):
+            align(position[chain][:, :, group], reference[:, group], means[chain][:, group])
+    others = packing.variables(block["theta"], block["hyper"])
+    return {"position": (POSITION_DIMS, position)} | others
 
-    draw = ("chain", "draw")
-    learned = {"position": (POSITION_DIMS, position)} | job.data.packing.variables(theta, hyper)
+
+def _posterior(job: Job, traces: Trace, n_draws: int, stored: StoredDraws | None) -> Variables:
+    # Without warm-up the first draw may be far from the posterior.
+    at, packing = 0 if job.plan.warmup else n_draws - 1, job.data.packing
+    if stored is None:
+        block = {name: array[:, :n_draws] for name, array in traces._asdict().items()}
+        learned = _learned(packing, traces.position[0, at].copy(), block)
+    else:
+        learn = partial(_learned, packing, stored.read(0, at, at + 1)["position"][0].copy())
+        per_block = draws_per_record(Trace(*(array[0] for array in traces)))
+        learned = lazy_variables(stored, learn, (job.plan.chains, n_draws), per_block)
+    if job.model.clusters:
+        position, weight, mean = (
+            learned[name][1] for name in ("position", "cluster_weight", "cluster_mean")
+        )
+        _, var = learned.get(
+            "cluster_var", ((), np.full(weight.shape, typical(job.model.position_var)))
+        )
+        for group in range(job.data.groups):
+            relabel(position[:, :, :, group, 0], *(a[:, :, group] for a in (weight, mean, var)))
+    return learned
+
+
+def build_fit(
+    job: Job,
+    chains: Sequence[Chain],
+    traces: Trace,
+    n_draws: int,
+    seconds: float,
+    stored: StoredDraws | None = None,
+) -> xr.DataTree:
+    """The fit of each chain's first `n_draws` draws, which are in `traces` unless `stored`."""
+    draw, stats = ("chain", "draw"), traces.stats[:, :n_draws]
+    learned = _posterior(job, traces, n_draws, stored)
     posterior = {name: ((*draw, *dims), values) for name, (dims, values) in learned.items()}
     sample_stats: dict[str, Any] = {
         name: (draw, stats[..., STATS.index(name)]) for name in ("lp", "loglik", "acceptance_rate")

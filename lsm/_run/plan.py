@@ -7,7 +7,7 @@ that a seed gives the same draws on a busy machine.
 import contextlib
 import gc
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from lsm._run.packing import Packing
 from lsm._run.weights import weights_bytes
 
 _DRAWS = 1000
+_BATCH_BYTES = 2**26
 _WORTH_COLLECTING = 2**25
 _DEFAULT_BYTES = 2**29  # a default run keeps fewer draws rather than more than this per chain
 
@@ -33,6 +34,12 @@ class Plan:
     thin: int
     chains: int
     seed: int
+    batch: int = 0  # if not 0, a chain's draws go to the checkpoint whenever it has so many
+
+    @property
+    def held(self) -> int:
+        """The draws in a chain's memory: at most a batch unsaved, and a batch in the making."""
+        return 2 * self.batch or self.draws
 
     @property
     def iterations(self) -> int:
@@ -113,8 +120,16 @@ def n_adaptations(sampler: Any, plan: Plan) -> int:
     return (plan.iterations if always else plan.warmup) // sampler.every
 
 
+def streamed_if_large(network: Network, model: Model, plan: Plan) -> Plan:
+    """Leave the draws in the checkpoint if they would take over half of the free memory."""
+    size, room = draw_bytes(network, model), available_memory() - weights_bytes(network, model)
+    batch = max(1, min(_BATCH_BYTES, room // (16 * plan.chains)) // size)
+    fits = plan.chains * plan.draws * size <= room / 2
+    return plan if fits or 2 * batch >= plan.draws else replace(plan, batch=batch)
+
+
 def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
-    needed = plan.chains * plan.draws * draw_bytes(network, model)
+    needed = plan.chains * plan.held * draw_bytes(network, model)
     if needed + weights_bytes(network, model) > _WORTH_COLLECTING:
         gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws
     available = int(0.9 * available_memory())
@@ -134,10 +149,11 @@ def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> No
     fitting = (available - weights - history) // (plan.chains * draw_bytes(network, model))
     if fitting < 1:
         advice += " Use fewer chains."
-    elif fitting < plan.draws:
+    elif fitting < plan.held:
         thin = plan.thin * math.ceil(1.1 * plan.draws / fitting)  # free memory drifts
         draws = max(1, plan.draws * plan.thin // thin)
         advice += f" The same iterations would fit with thin={thin} and draws={draws}."
+        advice += " With checkpoint='a file', all draws can stay on disk."
     raise ValueError(
         f"{plan.chains} chains of {plan.draws:,} draws need {_size(needed)} of memory and "
         f"{_size(available - weights)} is free. {advice.strip()}"
