@@ -23,7 +23,7 @@ from lsm._run.doubts import doubts
 from lsm._run.fit import build_fit, empty_traces
 from lsm._run.gibbs_chain import GibbsChain
 from lsm._run.hmc_chain import HMCChain
-from lsm._run.plan import check_memory, draw_bytes, make_plan, streamed_if_large
+from lsm._run.plan import check_memory, draw_bytes, long_run_notice, make_plan, streamed_if_large
 from lsm._run.start import checked_start
 from lsm._run.stream import StoredDraws
 from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains, usable_cores
@@ -107,6 +107,8 @@ def sample(
         check_memory(network, model, sampler, plan)
         if flag("log_likelihood", log_likelihood):
             _pointwise.require_room(network, plan.chains * wanted)
+        if notice := long_run_notice(network, model, sampler, plan, cores):
+            warnings.warn(notice, stacklevel=2)
         threads = max(1, cores // plan.chains)
         job = Job(network, model, sampler, plan, start, prepare(network, model), threads)
         if plan.warmup == 0 and getattr(sampler, "adapt", "warmup") == "warmup":

@@ -16,8 +16,9 @@ class Links(NamedTuple):
     weight: Array
 
 
-def tiled(source: Array, target: Array, weight: Array) -> Links:
+def tiled(dyads: Array, weight: Array) -> Links:
     """The dyads, ordered so that a tile of sources stays in the cache while targets stream by."""
+    source, target = dyads[:, 0], dyads[:, 1]
     order = np.argsort(source >> _TILE_BITS << 32 | target, kind="stable")
     if (weight == weight.astype(np.float32)).all():
         weight = weight.astype(np.float32)  # the loops wait on memory
@@ -25,7 +26,8 @@ def tiled(source: Array, target: Array, weight: Array) -> Links:
 
 
 def squared_lengths(links: Links, points: Array) -> Array:
-    return sum((values[links.source] - values[links.target]) ** 2 for values in points)
+    offsets = points.take(links.source, 1) - points.take(links.target, 1)
+    return np.einsum("kn,kn->n", offsets, offsets)
 
 
 @kernel

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsm._fourier.bump import Bump, Gradient
+from lsm._kernels.dyads import STACK
 from lsm._kernels.jit import PADDING, Array, inline, kernel
-from lsm._kernels.pairs import FACTORS, STACK
+from lsm._kernels.pairs import RUN
 from lsm._kernels.simd import Pack, full_like, n_lanes, staircase, where
 from lsm._kernels.simd_memory import (
     add_to_lanes,
@@ -29,7 +30,6 @@ from lsm._kernels.vecmath import at_least, exp
 _BITS = 20  # of a cell's key, for each coordinate
 _MESHED = 1 << 3 * _BITS
 _CELLS_IN_REACH = 8  # along a strip
-_RUN = FACTORS // (2 * STACK) // 8 * 8  # partners between logarithms
 
 
 class Cells(NamedTuple):
@@ -155,7 +155,7 @@ def _total(cells: Cells, charges: Array | None, level: float, saturates: bool, o
         for strip in range(len(cells.strips)):
             j, last = cells.windows[strip, 0], cells.windows[strip, 1]
             while j < last:
-                linear, factor, stop = zero, zero + 1.0, min(j + _RUN, last)
+                linear, factor, stop = zero, zero + 1.0, min(j + RUN, last)
                 while j < stop:
                     offset = here - load_points(3, cells.points, j)
                     eta, ways = level - sum_coordinates(offset * offset), zero + 2.0

@@ -11,6 +11,7 @@ import numpy as np
 from lsm._fourier import all_pairs, links
 from lsm._fourier.bump import Bump
 from lsm._kernels.jit import Array
+from lsm._model import Model
 from lsm._network import Network
 
 
@@ -21,8 +22,8 @@ class Slice:
         self, network: Network, ties: Array, missing: Array, absent: Array, saturates: bool
     ) -> None:
         n_nodes, self.saturates = len(network.nodes), saturates
-        self.ties = links.tiled(*network.edge_index[ties, :2].T, network.edge_weight[ties])
-        self.missing = links.tiled(*network.missing_index[missing, :2].T, np.ones(len(missing)))
+        self.ties = links.tiled(network.edge_index[ties, :2], network.edge_weight[ties])
+        self.missing = links.tiled(network.missing_index[missing, :2], np.ones(len(missing)))
         self.weight = float(network.edge_weight[ties].sum())
         self.strength = np.array(
             [np.bincount(end, self.ties.weight, n_nodes) for end in self.ties[:2]], float
@@ -77,9 +78,10 @@ class Slice:
         return charges[0, self.missing.source] * charges[-1, self.missing.target]
 
 
-def slices_of(network: Network, families: tuple[str, ...]) -> list[Slice]:
+def slices_of(network: Network, model: Model) -> list[Slice]:
     """By layer and then time."""
     _, n_layers, n_times = network.shape
+    families = model.families(n_layers)
 
     def rows(dyads: Array) -> list[Array]:
         place = dyads[:, 2] * n_times + dyads[:, 3]

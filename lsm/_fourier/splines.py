@@ -14,7 +14,7 @@ import numpy as np
 from lsm._kernels.jit import Array, aligned_zeros, inline, kernel
 from lsm._kernels.pairs import LANES
 from lsm._kernels.simd import Pack, full_like
-from lsm._kernels.simd_memory import add_to_lanes, load_rows, sum_all
+from lsm._kernels.simd_memory import add_to_lanes, load_points, load_row, sum_all
 
 
 class Stencil(NamedTuple):
@@ -57,9 +57,9 @@ def attenuation(order: int, length: int) -> Array:
 
 @inline
 def _weights(stencil: Stencil, table: Array, vector: int, offset: float) -> Pack:
-    pack = load_rows(np.float64, 1, table, 0, vector)
+    pack = load_points(1, table, vector)
     for row in range(1, LANES * len(stencil.vectors)):
-        pack = pack * offset + load_rows(np.float64, 1, table, row, vector)
+        pack = pack * offset + load_row(pack, table, row, vector)
     return pack
 
 
@@ -120,7 +120,7 @@ def gather(
             plane = tilt = full_like(along, 0.0)
             for a in range(LANES if dim > 1 else 1):
                 at = start + a * stencil.strides[0] + b * stencil.strides[dim - 2]
-                row = load_rows(np.float64, 1, grid, 0, at)
+                row = load_points(1, grid, at)
                 plane += row * scratch[0, 0, a]
                 tilt += row * scratch[2, 0, a]
             value += plane * scratch[1, 0, b]

@@ -9,13 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsm._fourier.slices import Slice, slices_of
 from lsm._kernels.jit import Array
 from lsm._kernels.prior import Prior
 from lsm._kernels.trace import Trace
 from lsm._model import Model
 from lsm._network import Network
+from lsm._run.cost import uses_fourier
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
+from lsm._run.fourier_evaluator import FourierEvaluator
+from lsm._run.large import is_large
 from lsm._run.plan import Plan
 from lsm._run.start import Start
 from lsm._run.ties import Ties, site_ties
@@ -38,6 +42,21 @@ class Job:
     @cached_property
     def ties(self) -> Ties:
         return site_ties(self.network, self.data.groups, self.data.pull)
+
+    @cached_property
+    def slices(self) -> list[Slice] | None:
+        """The data of the Fourier path, if the run takes it."""
+        return (
+            slices_of(self.network, self.model) if uses_fourier(self.network, self.model) else None
+        )
+
+    def evaluator(self) -> Evaluator:
+        return FourierEvaluator(self.data, self.slices) if self.slices else Evaluator(self.data)
+
+    @property
+    def searches(self) -> bool:
+        """Whether chains try several layouts. A large network can afford to unfold only one."""
+        return self.start.kind == "search" and not is_large(self.network)
 
     @property
     def prior(self) -> Prior:
@@ -65,7 +84,7 @@ class Chain(ABC):
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         self.job, self.trace = job, trace
         self.rng = np.random.Generator(np.random.SFC64(seed))
-        self.evaluator = Evaluator(job.data)
+        self.evaluator = job.evaluator()
         self.step, self.between_stages = 0, True
         self.cpu_time = self.start_time = 0.0
 

@@ -11,7 +11,6 @@ from lsm._families import FAMILIES
 from lsm._kernels.pairs import LOGLIK
 from lsm._network import dyads_by_layer
 from lsm._run.chain import Job
-from lsm._run.evaluator import Evaluator
 from lsm._run.plan import n_adaptations
 
 _DISPERSION_LIMIT = 3.0
@@ -90,7 +89,7 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     values = {str(name): each.variable[best].values for name, each in posterior.items()}
     position, theta = values["position"][:, : data.groups], data.packing.theta(values)
     sums = np.zeros((2, *data.totals.shape))
-    Evaluator(data).call("total", data.kernel_positions(position), theta, 0, sums[0].size, sums)
+    job.evaluator().call("total", data.kernel_positions(position), theta, 0, sums[0].size, sums)
     for layer in np.flatnonzero(data.log_linear):
         y = network.edge_weight[network.edge_index[:, 2] == layer]
         deviance = 2 * ((xlogy(y, y) - y).sum() - sums[LOGLIK, layer].sum())

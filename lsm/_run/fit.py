@@ -22,6 +22,7 @@ from lsm._run.packing import Packing, Variables, typical
 from lsm._run.records import draws_per_record
 from lsm._run.stream import Block, StoredDraws, lazy_variables
 from lsm._storage import label_coords, network_groups
+from lsm.samplers import HMC
 
 FORMAT = 1
 
@@ -103,6 +104,7 @@ def build_fit(
         "warmup": job.plan.warmup,
         "thin": job.plan.thin,
         "init": job.start.kind,
+        "path": "fourier" if job.slices and isinstance(job.sampler, HMC) else "direct",
         "version": version("latent-space-networks"),
         "format": FORMAT,
     }

@@ -9,11 +9,14 @@ from lsm._kernels.proposals import first_proposals
 from lsm._kernels.trace import Trace
 from lsm._run.blocks import build_scan
 from lsm._run.chain import Chain, Job, Stage, Stats, arrays_of, once
+from lsm._run.cost import sweep_cost
 from lsm._run.data import Data
+from lsm._run.evaluator import Evaluator
 from lsm._run.hmc_engine import Engine
-from lsm._run.plan import n_adaptations, sweep_cost
+from lsm._run.plan import n_adaptations
 from lsm._run.search import Search, search_effort
 from lsm._run.start import first_state
+from lsm._run.unfolding import Unfolding
 
 _UNIT_DIMS = ("node", "layer", "time")
 _SCAN_STATE = ("q", "probability", "cumulative", "window")
@@ -67,7 +70,7 @@ class GibbsChain(Chain):
             | {"selection": self.selection}
         )
         self.stages, self.engine = [], None
-        if job.start.kind == "search":
+        if job.searches:
             effort = search_effort(job, plan.warmup * sweep_cost(job.network, job.model))
             self.engine = Engine(
                 job, self.evaluator, self.rng, trace, effort.slots, effort.log_rows
@@ -75,6 +78,10 @@ class GibbsChain(Chain):
             search = Search(self.engine, effort)
             self.arrays |= self.engine.arrays | search.arrays
             self.stages = [*search.stages, once(self._adopt_start)]
+        elif job.start.kind == "search":
+            self.engine = Engine(job, self.evaluator, self.rng, trace, 1, 1)
+            self.arrays |= self.engine.arrays
+            self.stages = [*Unfolding(self.engine).stages, once(self._adopt_start)]
         self.search_steps = self.n_steps
         self.stages.append(Stage(plan.iterations, self._iterate))
 
@@ -99,7 +106,8 @@ class GibbsChain(Chain):
 
     def compile(self) -> None:
         needed = ["rough_change", *["effect_change"] * self.job.model.node_effects]
-        self.likelihood, self.prior = self.evaluator.likelihood(*needed), self.job.prior
+        self.direct = Evaluator(self.job.data)  # a sweep visits every pair anyway
+        self.likelihood, self.prior = self.direct.likelihood(*needed), self.job.prior
         self._iterate(0, 0)
         if self.engine is not None:
             self.engine.compile()

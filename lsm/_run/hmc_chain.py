@@ -10,13 +10,14 @@ from lsm._kernels.hmc.trajectory import STAGES
 from lsm._kernels.jit import Array
 from lsm._kernels.layout import STEP
 from lsm._kernels.trace import Trace
-from lsm._run import hmc_tuning
+from lsm._run import hmc_tuning, large
 from lsm._run.chain import Chain, Job, Stage, Stats, once
+from lsm._run.cost import n_units, trajectory_cost
 from lsm._run.hmc_engine import Engine
 from lsm._run.hmc_tuning import JITTER
-from lsm._run.plan import n_units, trajectory_cost
 from lsm._run.search import Search, melting_power, search_effort
 from lsm._run.start import first_state
+from lsm._run.unfolding import Unfolding
 
 STEPS, JUMPS, RUNGS = range(3)  # the entries of `HMCChain.choices`
 
@@ -42,18 +43,23 @@ class HMCChain(Chain):
         warming = plan.warmup * cost
         effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
         exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (plan.warmup >= 5 * _LEAST_EXPLORING)
-        slots, rows = (effort.slots, effort.log_rows) if job.start.kind == "search" else (1, 1)
+        slots, rows = (effort.slots, effort.log_rows) if job.searches else (1, 1)
         room = max(slots, self.n_rungs), max(rows, exploring)
         self.engine = Engine(job, self.evaluator, self.rng, trace, *room)
         self.choices = np.array([_FIRST_STEPS, self.engine.most_jumps, 1])
         self.arrays = self.engine.arrays | {"choices": self.choices}
-        self.search = Search(self.engine, effort) if job.start.kind == "search" else None
+        self.search = Search(self.engine, effort) if job.searches else None
         if self.search is None:
-            self.stages = [once(self._begin)]
+            unfolds = job.start.kind == "search"
+            self.stages = Unfolding(self.engine).stages if unfolds else [once(self._begin)]
         else:
             self.stages = list(self.search.stages)
             self.arrays |= self.search.arrays
         self.search_steps = self.n_steps
+        self.most_steps = _MOST_STEPS
+        if large.is_large(job.network):
+            self.choices[STEPS] = large.usual_steps(job.network)
+            self.most_steps = large.LONGEST * self.choices[STEPS]
 
         settling = (plan.warmup - 2 * exploring) // 3
         # Far from the posterior, large forces would pass for curvature and freeze the chain.
@@ -91,7 +97,7 @@ class HMCChain(Chain):
 
     def _schedule(self, spread: float = JITTER) -> Schedule:
         steps, jumps, rungs = self.choices.tolist()
-        fewest, most = max(steps / spread, 1.0), min(steps * spread, _MOST_STEPS)
+        fewest, most = max(steps / spread, 1.0), min(steps * spread, self.most_steps)
         return Schedule(int(rungs), fewest, most, int(jumps), self.job.sampler.target)
 
     def _adapt(self, least_rate: float, first: int, last: int) -> None:

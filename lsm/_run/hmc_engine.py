@@ -13,6 +13,7 @@ from lsm._kernels.jit import Array, aligned_zeros
 from lsm._kernels.layout import EFFECT, FIRST
 from lsm._kernels.prior import n_terms
 from lsm._kernels.trace import Trace
+from lsm._run import large
 from lsm._run.chain import Job, arrays_of
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
@@ -36,7 +37,8 @@ class Engine:
     ) -> None:
         self.job, self.evaluator, self.rng, self.trace = job, evaluator, rng, trace
         self.prior = job.prior
-        self.team = Team(evaluator, job.threads) if is_large(job.data) else None
+        self.team = Team(evaluator, job.threads) if is_large(job.data) and not job.slices else None
+        self.stand_in = getattr(self.team or evaluator, "stand_in", None)
         self.without = set(getattr(job.sampler, "without", ()))
         data = job.data
         shape, slices = data.position_shape, data.totals.shape
@@ -71,9 +73,14 @@ class Engine:
 
     def run(self, schedule: Schedule, first: int, last: int) -> None:
         state = self.likelihood, self.prior, self.ladder, self.jumps, self.work
-        loop.advance(*state, schedule, self.rng, first, last, self.trace, self.log)
-        if self.team is not None and self.team.error is not None:
-            raise self.team.error
+        if schedule.least_rate >= 0 and large.is_large(self.job.network):
+            for step in range(first, last):
+                loop.advance(*state, schedule, self.rng, step, step + 1, self.trace, self.log)
+                large.raise_light_masses(self.ladder.metrics.node, self.job.data)
+        else:
+            loop.advance(*state, schedule, self.rng, first, last, self.trace, self.log)
+        if self.stand_in is not None:
+            self.stand_in.raise_any_error()
 
     def place(self, rung: int, x: Array, theta: Array, hyper: Array) -> None:
         replicas = self.ladder.replicas
@@ -111,7 +118,16 @@ class Engine:
     @property
     def most_jumps(self) -> int:
         """Attempts per iteration that cost about a quarter of a short trajectory."""
-        return 0 if "jumps" in self.without else 1 + len(self.job.ties.strength) // 3
+        return 0 if "jumps" in self.without else self._jumps_worth_trying
+
+    @property
+    def _jumps_worth_trying(self) -> int:
+        job, attempts = self.job, 1 + len(self.job.ties.strength) // 3
+        return (
+            min(attempts, large.affordable_jumps(job.network, job.model))
+            if job.slices
+            else attempts
+        )
 
     def rung_arrays(self) -> list[Array]:
         """Every array that describes a rung's state and tuning."""

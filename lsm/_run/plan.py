@@ -16,13 +16,16 @@ import psutil
 from lsm import samplers
 from lsm._checks import whole
 from lsm._kernels.trace import STATS
-from lsm._model import Model, n_groups
+from lsm._model import Model
 from lsm._network import Network
+from lsm._run import large
+from lsm._run.cost import fourier_obstacle, n_units, sweep_cost, trajectory_cost, uses_fourier
 from lsm._run.packing import Packing
 from lsm._run.weights import weights_bytes
 
 _DRAWS = 1000
 _BATCH_BYTES = 2**26
+_LONG_HOURS = 2
 _WORTH_COLLECTING = 2**25
 _DEFAULT_BYTES = 2**29  # a default run keeps fewer draws rather than more than this per chain
 
@@ -44,31 +47,6 @@ class Plan:
     @property
     def iterations(self) -> int:
         return self.warmup + self.draws * self.thin
-
-
-def n_units(network: Network, model: Model) -> int:
-    n_nodes, n_layers, n_times = network.shape
-    return n_nodes * n_groups(model, n_layers) * n_times
-
-
-def pass_cost(network: Network, model: Model) -> float:
-    """Nominal seconds for one exact sum over all pairs."""
-    n_nodes, n_layers, n_times = network.shape
-    per_row = (0.3 * n_nodes + 4 + model.dim) * (1 + network.directed)
-    return 1e-9 * (n_layers * n_times * n_nodes * per_row + 300)
-
-
-def sweep_cost(network: Network, model: Model) -> float:
-    """Nominal seconds for one iteration of `GS`."""
-    return 5 * pass_cost(network, model) + 1e-7 * n_units(network, model)
-
-
-def trajectory_cost(network: Network, model: Model, forces: int) -> float:
-    """Nominal seconds for one iteration of `HMC` with so many evaluations of the force."""
-    per_unit = 2e-9 * model.dim * (1 + len(network.times) / 10)
-    return (2 + 0.55 * forces) * pass_cost(network, model) + (4 + forces) * per_unit * n_units(
-        network, model
-    )
 
 
 def draw_bytes(network: Network, model: Model) -> int:
@@ -95,12 +73,33 @@ def make_plan(
 
 def _usual_lengths(network: Network, model: Model, sampler: Any) -> tuple[int, int]:
     """The iterations of warm-up and after it."""
+    if isinstance(sampler, samplers.HMC) and large.is_large(network):
+        return large.usual_lengths(network, model)
     if isinstance(sampler, samplers.HMC):
         iterations = min(max(20 / trajectory_cost(network, model, 8), 1000), 4000)
     else:
         iterations = min(max(2 / sweep_cost(network, model), 5000), 50_000)
     thousands = round(iterations / 1000)
     return 250 * thousands, 1000 * thousands
+
+
+def long_run_notice(
+    network: Network, model: Model, sampler: Any, plan: Plan, cores: int
+) -> str | None:
+    """What to say before a run that would take hours."""
+    if is_hmc := isinstance(sampler, samplers.HMC):
+        iteration = large.iteration_cost(network, model)
+    else:
+        iteration = sweep_cost(network, model)
+    hours = iteration * plan.iterations * plan.chains / min(cores, plan.chains) / 3600
+    if hours < _LONG_HOURS:
+        return None
+    advice = "Pass checkpoint= so that it can resume, or ask for fewer chains or draws."
+    if (obstacle := fourier_obstacle(network, model)) and large.is_large(network):
+        advice += f" The time grows with the square of the nodes because of {obstacle}."
+    elif not is_hmc and uses_fourier(network, model):
+        advice += " The default sampler would be far quicker."
+    return f"This run may take about {hours:,.0f} hours. {advice}"
 
 
 def available_memory() -> int:

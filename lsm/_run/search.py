@@ -16,8 +16,8 @@ from lsm._kernels.hmc.loop import FIRST_RATE, Schedule
 from lsm._kernels.jit import Array
 from lsm._parameters import draw_position
 from lsm._run.chain import Job, Stage, once
+from lsm._run.cost import trajectory_cost
 from lsm._run.hmc_engine import Engine
-from lsm._run.plan import trajectory_cost
 from lsm._run.scaling import pivot_scaling
 from lsm._run.start import state_around, typical_variances
 

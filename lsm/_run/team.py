@@ -4,7 +4,6 @@ The pairs are cut into a fixed set of blocks whose sums are added in a fixed ord
 the same on any number of threads.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from lsm._kernels.dyads import STACK
-from lsm._kernels.jit import Array
 from lsm._kernels.likelihood import Likelihood
 from lsm._kernels.pairs import LOGLIK
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
+from lsm._run.stand_in import StandIn, array_at
 
 LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what they save
 _BLOCKS = 8
@@ -40,29 +39,13 @@ class Team:
         self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), n_rows])]
         self.threads = min(threads, _BLOCKS)
         self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
-        self.error: BaseException | None = None
         self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
         self._on_x = np.zeros((_BLOCKS, *data.position_shape))
         self._on_theta = np.zeros((_BLOCKS, data.layout.size))
-        self._callbacks = {"total": self._exposed(self._total), "force": self._exposed(self._force)}
+        self.stand_in = StandIn(self._total, self._force)
 
     def likelihood(self) -> Likelihood:
-        addresses = {
-            name: ctypes.cast(callback, ctypes.c_void_p).value or 0
-            for name, callback in self._callbacks.items()
-        }
-        return self.evaluator.likelihood()._replace(**addresses)
-
-    def _exposed(self, method: Callable[..., float]) -> Any:
-        def guarded(table: int, *arguments: int) -> float:
-            try:
-                return method(*arguments)
-            except BaseException as error:  # it cannot pass through compiled code
-                self.error = error
-                return np.nan
-
-        n_arguments = method.__code__.co_argcount  # the table takes the place of self
-        return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * n_arguments)(guarded)
+        return self.stand_in.within(self.evaluator.likelihood())
 
     def _each_block(self, task: Callable[[int], Any]) -> None:
         def share(thread: int) -> None:
@@ -77,16 +60,12 @@ class Team:
     def _total(self, x: int, theta: int, first: int, last: int, out: int) -> float:
         sums = self._sums
         self._each_block(lambda b: self.blocks[b].call("total", x, theta, first, last, sums[b]))
-        result = _at(out, sums[0])[:, first:last]
+        result = array_at(out, *sums[0].shape)[:, first:last]
         return float(sums[..., first:last].sum(axis=0, out=result)[LOGLIK].sum())
 
     def _force(self, x: int, theta: int, to_x: int, to_theta: int) -> float:
         on_x, on_theta = self._on_x, self._on_theta
         self._each_block(lambda b: self.blocks[b].call("force", x, theta, on_x[b], on_theta[b]))
-        on_x.sum(axis=0, out=_at(to_x, on_x[0]))
-        on_theta.sum(axis=0, out=_at(to_theta, on_theta[0]))
+        on_x.sum(axis=0, out=array_at(to_x, *on_x[0].shape))
+        on_theta.sum(axis=0, out=array_at(to_theta, *on_theta[0].shape))
         return 0.0
-
-
-def _at(address: int, like: Array) -> Array:
-    return np.frombuffer((ctypes.c_double * like.size).from_address(address)).reshape(like.shape)
