@@ -8,9 +8,8 @@ stores only where each row differs from a blank one, and rows are written out as
 from typing import NamedTuple
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from lsm._kernels.addresses import view
+from lsm._kernels.addresses import record_reader, view
 from lsm._kernels.form import Form, only_with
 from lsm._kernels.jit import Array, inline
 
@@ -48,12 +47,7 @@ class Table(NamedTuple):
     pulls: int
 
 
-_LENGTH = len(Table._fields)
-
-
-@inline
-def open_table(address: int) -> Table:
-    return Table(*to_fixed_tuple(view(address, (_LENGTH,), np.int64), _LENGTH))
+open_table = record_reader(Table)
 
 
 @only_with("sparse")
