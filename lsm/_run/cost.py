@@ -15,7 +15,7 @@ _FORCE_SHARE = 0.55  # of a direct pass
 _PER_SLICE = {1: 3e-4, 2: 5e-4, 3: 2e-3}  # of a Fourier force, by dimension
 _PER_NODE = {1: 3e-8, 2: 7e-8, 3: 2e-7}
 _PER_TIE, _PER_MISSING = 2.5e-9, 3e-8
-_MARGIN = 1.5  # for layouts that need a larger grid than usual
+_MARGIN = 1.2  # for layouts that need a larger grid than usual
 
 _forced: ContextVar[bool | None] = ContextVar("forced", default=None)
 

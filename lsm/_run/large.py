@@ -10,8 +10,8 @@ from lsm._run.cost import n_units, pass_cost, trajectory_cost
 from lsm._run.data import Data
 
 MOST_SMALL = 1500  # nodes
-LONGEST = 4.0  # trajectories, as a multiple of the usual steps; it keeps a run's time foreseeable
-_SAMPLING_SECONDS = 600
+LONGEST = 3.0  # trajectories, as a multiple of the usual steps; it keeps a run's time foreseeable
+_SAMPLING_SECONDS = 120
 _JUMPS_SHARE = 0.2  # of an iteration
 
 
@@ -31,7 +31,7 @@ def iteration_cost(network: Network, model: Model) -> float:
 def usual_lengths(network: Network, model: Model) -> tuple[int, int]:
     """The iterations of warm-up and after it."""
     hundreds = min(max(round(_SAMPLING_SECONDS / iteration_cost(network, model) / 100), 2), 10)
-    return max(100, 25 * hundreds), 100 * hundreds
+    return max(75, 25 * hundreds), 100 * hundreds
 
 
 def affordable_jumps(network: Network, model: Model) -> int:

@@ -11,6 +11,7 @@ from llvmlite.binding import get_host_cpu_features
 import lsm
 from lsm.paper import machine
 from lsm.paper.bench import defaults, efficiency, kernels, sweeps
+from lsm.paper.bench.scaling_parts import LARGE_PARTS
 from lsm.paper.peers import PEERS
 
 # Iterations per chain for lsm, for latentnet and ergmx, and for Stan; 0 leaves a peer out.
@@ -83,6 +84,7 @@ PARTS: dict[str, tuple[str, Callable[[str], pd.DataFrame]]] = {
     "startup": ("A new process fits karate", lambda scale: defaults.first_fits()),
     "efficiency": ("Effective draws per second, one core", _efficiency),
     "convergence": ("Default settings, all cores", _convergence),
+    **LARGE_PARTS,
 }
 
 
