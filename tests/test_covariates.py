@@ -10,6 +10,8 @@ from scipy import sparse
 
 import lsm
 from lsm._covariates import covariates_of
+from lsm._model import model_json, model_of
+from lsm._storage import network_groups
 from lsm.covariates import absdiff, dyadic, match
 
 NAMES = list("abcd")
@@ -198,16 +200,31 @@ def test_the_model_is_rebuilt_from_a_stored_fit(tmp_path):
         "same office": ("match", "office"),
         "age": absdiff(PEOPLE.age[::-1] / 10),
     }
-    model = lsm.Model(covariates=covariates, coefficient_sd=2)
+    model = lsm.Model(covariates=covariates, coefficient_sd=2, node_effects=True)
     lsm.sample(DIRECTED, model, **SHORT).to_netcdf(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as fit:
         assert lsm.results.model(fit) == model
 
 
+def test_trials_are_rebuilt_from_stored_groups(tmp_path):
+    rows = xr.DataArray(EVEN, {"source": NAMES, "target": NAMES}, name="n").to_series()
+    by_day = pd.concat({pd.Timestamp("2024-03-13"): rows}, names=["time"]).reset_index()
+    for trials in 3, [3, None], EVEN, by_day:
+        model = lsm.Model(["binomial", "normal"], trials=trials, dispersion=lsm.InverseGamma(3, 2))
+        root = xr.Dataset(attrs={"model": model_json(model)})
+        xr.DataTree.from_dict({"/": root, **network_groups(WAVES, model)}).to_netcdf(tmp_path / "f")
+        with xr.open_datatree(tmp_path / "f", engine="h5netcdf") as stored:
+            assert model_of(stored) == model
+
+
 def test_a_checkpoint_refuses_other_values_of_a_covariate(tmp_path):
-    model, options = lsm.Model(covariates={"c": ("sum", "age")}), {"checkpoint": tmp_path / "c"}
+    model = lsm.Model(covariates={"c": ("sum", "age")}, node_effects=True)
+    options = {"checkpoint": tmp_path / "c"}
     lsm.sample(UNDIRECTED, model, **SHORT, **options)
     older = lsm.network(TIES, nodes=PEOPLE.assign(age=PEOPLE.age + 1))
-    for network, other in (older, model), (UNDIRECTED, lsm.Model(covariates={"c": EVEN})):
+    for network, other in (
+        (older, model),
+        (UNDIRECTED, dataclasses.replace(model, covariates={"c": EVEN})),
+    ):
         with pytest.raises(ValueError, match="other values of the covariates"):
             lsm.sample(network, other, **SHORT, **options)

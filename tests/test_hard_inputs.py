@@ -1,10 +1,15 @@
 """Networks and models that have broken other packages."""
 
+import tracemalloc
+import warnings
+
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lsm
+from lsm._run.data import prepare
 from lsm.samplers import GS, HMC
 
 
@@ -21,6 +26,15 @@ CASES = {
     "empty": (lambda: lsm.network(nx.empty_graph(12)), {"family": "poisson"}),
     "two nodes": (lambda: lsm.network(nx.path_graph(2)), {"distance": "euclidean"}),
     "bipartite": (lambda: lsm.network(np.eye(5, 8), bipartite=True), {}),
+    "a changing cast": (
+        lambda: lsm.network([nx.path_graph("abcd"), nx.path_graph("cdef")], absent="unlisted"),
+        {},
+    ),
+    "more clusters than nodes": (lambda: lsm.network(nx.path_graph(3)), {"clusters": 4}),
+    "a hub, isolates and covariates that say nothing": (
+        lambda: lsm.network(nx.compose(nx.star_graph(9), nx.empty_graph(12))),
+        {"node_effects": True, "covariates": {"0": np.zeros((12, 12)), "1": np.ones((12, 12))}},
+    ),
     "a vague prior": (
         lambda: lsm.network(nx.cycle_graph(9)),
         {"position_var": lsm.InverseGamma(0.001, 0.001), "intercept_sd": 100},
@@ -57,6 +71,62 @@ def test_hmc_reaches_heavy_counts_from_a_blind_start(init):
     assert float(fit["posterior"]["intercept"].mean()) == pytest.approx(8, abs=0.03)
 
 
+def doubts(network, model, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lsm.sample(network, model, **SHORT | {"check": True} | options)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def test_values_in_large_units_get_a_warning():
+    values = 1000 + 100 * np.random.default_rng(0).normal(size=(12, 12)) * (1 - np.eye(12))
+    np.fill_diagonal(values, 0)
+    assert "raise intercept_sd" in doubts(lsm.network(values), lsm.Model("normal"))
+    assert "intercept_sd" not in doubts(lsm.network(values), lsm.Model("normal", intercept_sd=1e3))
+    assert "intercept_sd" not in doubts(with_an_empty_time(), lsm.Model())
+
+
+def test_zeros_that_a_family_leaves_out_are_counted():
+    sizes = np.array([[0, 2.5, 0], [2.5, 0, 1.1], [0, 1.1, 0]])
+    assert "1 of the 3 dyads are zero" in doubts(lsm.network(sizes), lsm.Model("log-normal"))
+    sizes[0, 2] = sizes[2, 0] = np.nan
+    assert "are zero" not in doubts(lsm.network(sizes), lsm.Model("log-normal"))
+
+
+def test_isolates_keep_their_labels_and_order_in_the_fit():
+    nodes = ["Zoë", "NA", "alone", "007"]
+    fit = lsm.sample(lsm.network([("007", "NA"), ("NA", "Zoë")], nodes=nodes), **SHORT)
+    assert fit["posterior"]["node"].values.tolist() == nodes
+    assert lsm.predict(fit)["source"].values.tolist() == nodes
+
+
+def test_a_missing_dyad_is_neither_a_tie_nor_a_zero_to_the_likelihood():
+    def with_value(value):
+        network = lsm.network(np.array([[0, 1, value], [1, 0, 0], [value, 0, 0]]))
+        return lsm.log_likelihood(network, position=np.zeros((3, 2)), intercept=1)
+
+    assert np.logaddexp(with_value(0), with_value(1)) == pytest.approx(with_value(np.nan))
+
+
+def test_a_large_sparse_bipartite_network_is_prepared_in_memory_that_follows_its_edges():
+    rng = np.random.default_rng(0)
+    matrix = sparse.random_array((14_000, 9_000), density=4e-4, random_state=rng) > 0
+    network = lsm.network(matrix, bipartite=True)
+    model = lsm.Model(node_effects=True, covariates={"same": ("match", network.nodes % 3)})
+    tracemalloc.start()
+    prepare(network, model)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 500 * (len(network.nodes) + matrix.nnz)
+
+
+def test_successes_beyond_the_trials_are_named():
+    network = lsm.network(np.array([[0, 1, 0], [1, 0, 4], [0, 4, 0]]))
+    for trials in 3, np.full((3, 3), 3):
+        with pytest.raises(ValueError, match=r"\(1, 2\) has weight 4 but only 3 trials"):
+            lsm.sample(network, lsm.Model("binomial", trials=trials))
+
+
 def test_overdispersed_counts_get_a_warning():
     flows = np.random.default_rng(0).lognormal(13, 1.5, (15, 15)).round()
     np.fill_diagonal(flows, 0)
@@ -70,8 +140,8 @@ def test_overdispersed_counts_get_a_warning():
     ("weight", "family", "message"),
     [
         (3, "bernoulli", r"\(1, 2\) has weight 3, .* Model\(family='poisson'\)"),
-        (0.5, "poisson", r"\(1, 2\) has weight 0.5, .* weight=False"),
-        (-2, "poisson", r"\(1, 2\) has weight -2, "),
+        (0.5, "poisson", r"\(1, 2\) has weight 0.5, .*'log-normal'.* weight=False"),
+        (-2, "poisson", r"\(1, 2\) has weight -2, .* Model\(family='normal'\)"),
     ],
 )
 def test_weights_outside_the_family_are_named(weight, family, message):

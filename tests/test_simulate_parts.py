@@ -1,3 +1,4 @@
+import naive
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,6 +91,21 @@ def test_clusters_and_effects_left_out_follow_the_prior():
     assert stats.kstest(standard.values.ravel(), "norm").pvalue > 0.001
     shares = (truth["cluster_label"] == truth["cluster"]).mean("node")
     np.testing.assert_allclose(shares.transpose("layer", ...), truth["cluster_weight"], atol=0.03)
+
+
+def test_log_likelihood_takes_every_parameter_by_name():
+    covariates, design = naive.covariates(np.random.default_rng(0), 9, 2, 2, directed=True)
+    parts = {"covariates": covariates, "node_effects": True, "distance_coefficients": True}
+    model = lsm.Model(["binomial", "normal"], trials=[3, None], coefficient_sd=1, **parts)
+    net = lsm.simulate(model, nodes=9, times=2, intercept=1, directed=True, seed=1)
+    given = {name: value for name, value in net.truth.items() if not name.endswith("_var")}
+    values = {name: value.values for name, value in given.items()}
+    expected = naive.log_likelihood(naive.dense(net), model, design=design, trials=3, **values)
+    given["coefficient"] = given["coefficient"][::-1]
+    assert lsm.log_likelihood(net, model, **given) == pytest.approx(expected, rel=1e-9)
+    del given["dispersion"], given["receiver"]
+    with pytest.raises(ValueError, match="also needs dispersion= and receiver="):
+        lsm.log_likelihood(net, model, **given)
 
 
 def test_the_truth_can_be_passed_back():

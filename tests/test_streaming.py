@@ -13,7 +13,7 @@ from lsm._run import checkpoint, plan, records
 from lsm._run.chain import Chain
 from lsm.samplers import GS, HMC
 
-PARTS = {"node_effects": True, "clusters": 2}
+PARTS = {"node_effects": True, "clusters": 2, "covariates": {"odd": ("match", np.arange(30) % 2)}}
 NETWORK = lsm.simulate(lsm.Model(position_var=1), nodes=30, layers=2, times=2, intercept=1, seed=1)
 
 
