@@ -109,8 +109,8 @@ def table_columns(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, Any]:
         spare = len(free()) - ("value" not in columns)
         if role not in columns and spare > 0 and len(found := usual(role, free())) == 1:
             columns[role] = free()[found[0]]
-    if "value" not in columns:
-        if len(free()) != 1:
+    if "value" not in columns and free():
+        if len(free()) > 1:
             raise ValueError(
                 f"the table has the columns {list(table.columns)}; say which holds the values, "
                 "with lsm.covariates.dyadic(table, value=...)"
@@ -131,7 +131,7 @@ def table_term(table: pd.DataFrame, columns: dict[str, Any], fill: float | None)
         labels.append(_checked_labels(axis, dim))
     shape = tuple(1 if axis is None else len(axis) for axis in labels)
     require_memory(8 * math.prod(shape), f"A matrix of shape {shape}", _TOO_LARGE)
-    given = as_numbers(table[columns["value"]])
+    given = as_numbers(table[columns["value"]]) if "value" in columns else np.ones(len(table))
     values = np.full(shape, UNLISTED)
     values[tuple(places)] = given
     kept = values[tuple(places)]

@@ -12,6 +12,8 @@ from numbers import Number
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from lsm import covariates as constructors
 from lsm._checks import explained, flag, one_of, positive, whole
@@ -151,9 +153,13 @@ def _checked_family(family: Any) -> str | tuple[str, ...]:
 def _checked_trials(trials: Any) -> int | tuple[int | None, ...] | Term | None:
     if trials is None:
         return None
+    if isinstance(trials, np.ndarray | xr.DataArray) and trials.ndim < 2:
+        trials = np.asarray(trials).tolist()
+    if isinstance(trials, Mapping | pd.Series) and not all(type(k) is tuple for k in dict(trials)):
+        raise TypeError("trials by layer must be a list, in the order of the network's layers")
     if isinstance(trials, Number | str):
         return whole("trials", trials, least=1)
-    if isinstance(trials, list | tuple | np.ndarray) and all(np.ndim(n) == 0 for n in trials):
+    if isinstance(trials, list | tuple) and all(np.ndim(n) == 0 for n in trials):
         return tuple(None if n is None else whole("trials", n, least=1) for n in trials)
     with explained("trials"):
         term = trials if isinstance(trials, Term) else constructors.dyadic(trials)

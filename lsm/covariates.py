@@ -52,7 +52,8 @@ def dyadic(
     data
         An array or sparse matrix (node, node[, layer[, time]]) in the order of the network's nodes,
         rows by columns if it is bipartite. Or, matched by label: a DataFrame or DataArray of that
-        shape, a table with one row per dyad, a dict by (source, target), or a `Network`.
+        shape, a table or list of tuples with one row per dyad, a dict by (source, target), or a
+        `Network`. A table of pairs without values gives each a 1.
     source, target, value, layer, time
         The columns of a table, where their names do not say.
     fill
@@ -62,6 +63,8 @@ def dyadic(
     named = {role: column for role, column in named.items() if column is not None}
     if isinstance(data, Mapping) and data and all(isinstance(key, tuple) for key in data):
         data = pd.Series(data)
+    if isinstance(data, list) and data and isinstance(data[0], tuple) and len(data[0]) <= 3:
+        data = pd.DataFrame(data, columns=["source", "target", "value"][: len(data[0])])
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
         levels = zip(data.index.names, ["source", "target", "layer", "time"], strict=False)
         names = [given if given in ("layer", "time") else role for given, role in levels]

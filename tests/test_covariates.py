@@ -61,6 +61,7 @@ SPELLINGS = {
     "table with named columns": lambda m: dyadic(
         table(m, ["p", "q", "r"]).assign(s=1), source="p", target="q", value="r"
     ),
+    "tuples": lambda m: list(table(m).itertuples(index=False)),
     "stacked series": lambda m: frame(m).stack(),
     "dict": lambda m: frame(m).stack().to_dict(),
     "network": lambda m: lsm.network(frame(m)),
@@ -77,6 +78,8 @@ def test_a_table_lists_an_undirected_pair_once_and_fills_only_on_request():
     half = table(EVEN).query("source > target")
     np.testing.assert_array_equal(dense(half, UNDIRECTED), EVEN)
     filled = dense(dyadic(half.query("source != 'd'"), fill=-1), UNDIRECTED)
+    pairs = dense(dyadic(TIES, fill=0), UNDIRECTED)
+    np.testing.assert_array_equal(pairs, UNDIRECTED.to_xarray().squeeze())
     assert filled[2].tolist() == [EVEN[2, 0], EVEN[2, 1], 0, -1]
 
 

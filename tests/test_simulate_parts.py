@@ -148,6 +148,7 @@ def test_parameters_that_do_not_suit_the_model_are_named(fields, options, messag
         ({"family": "poisson", "trials": 3}, r"no trials.*\['binomial'\]"),
         ({"family": "poisson", "dispersion": 2}, "no dispersion.*'negative-binomial'"),
         ({"family": "binomial", "trials": 0}, "trials must be at least 1"),
+        ({"family": "binomial", "trials": {"work": 2}}, "must be a list"),
         ({"family": "binomial", "trials": 2.5}, "trials must be an integer"),
         ({"family": "binomial", "trials": lsm.covariates.sum("n")}, "one per dyad"),
         ({"distance_coefficients": True, "positions": "per-layer"}, "does not combine"),
