@@ -23,35 +23,12 @@ Quantity = Callable[[Family, np.ndarray, Any, np.ndarray], np.ndarray]
 _NEEDED = "position", "intercept", "coefficient", "dispersion", "distance_coefficient", "step_var"
 
 
-def _family(name: str) -> Any:
-    family: Any = FAMILIES[name]
-    if hasattr(family, "needs"):
-        return family
-    from types import SimpleNamespace
-
-    def log_density(y: Any, eta: Any, _: Any) -> Any:
-        rate = np.exp(eta) if family.log_linear else np.logaddexp(0, eta)
-        return y * eta - rate + family.constant(np.asarray(y, float))
-
-    return SimpleNamespace(
-        name=name,
-        needs=None,
-        discrete=True,
-        has_zeros=True,
-        supports=family.supports,
-        log_density=log_density,
-        mean=lambda eta, _: family.mean(eta),
-        draw=lambda rng, eta, _: family.draw(rng, eta),
-        tie_probability=lambda eta, _: -np.expm1(log_density(0, eta, _)),
-    )
-
-
 class Terms:
     """A model's linear predictor and families on one network."""
 
     def __init__(self, network: Network, model: Model) -> None:
         self.network, self.predictor = network, Predictor(network, model)
-        self.families = [_family(name) for name in model.families(len(network.layers))]
+        self.families = [FAMILIES[name] for name in model.families(len(network.layers))]
 
     def describes(self, dyads: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Which observed dyads enter the likelihood: not skipped zeros, nor those of no trials."""
