@@ -33,7 +33,8 @@ env: $(READY) ## Set up the environment, as every other target does
 
 test: $(READY) ## Run the tests, and the notebooks at a small size
 	LSM_SCALE=test $(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadscope \
-		--nbval-lax --nbval-current-env tests notebooks
+		--nbval-lax --nbval-current-env tests notebooks \
+		$(if $(LSM_DATA_DIR),,--ignore notebooks/case_studies.ipynb)
 
 paper: $(READY) ## Recompute the paper's figures and tables
 	$(RUN) lsm.paper paper --scale $(SCALE) $(if $(SCHEDULER),--scheduler $(SCHEDULER))

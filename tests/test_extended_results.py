@@ -1,11 +1,14 @@
 """Everything that reads a fit, on a model with every part, against dense SciPy formulas."""
 
+import tracemalloc
+
+import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from known_fits import FAMILIES, fit_near_truth, reopened, with_every_part
+from known_fits import FAMILIES, fit_near_truth, known_fit, reopened, ring, with_every_part
 from scipy import stats
 from scipy.special import expit
 
@@ -122,6 +125,32 @@ def test_a_file_read_in_small_pieces_gives_the_same_answers(case, tmp_path, monk
     with reopened(fit, tmp_path) as stored:
         for read, table in zip(readers, expected, strict=True):
             pd.testing.assert_frame_equal(read(stored), table)
+
+
+def test_the_positions_in_a_file_are_never_all_in_memory(tmp_path, monkeypatch):
+    fit = known_fit(ring(4000), chains=2, draws=400)
+    size = fit.posterior["position"].nbytes
+    monkeypatch.setattr(_draws, "BATCH", 2**16)
+    monkeypatch.setattr(_draws, "TABLE", (2**19, 2**19))
+    with reopened(fit, tmp_path) as stored:
+        tracemalloc.start()
+        lsm.predict(stored, [(0, 1), (5, 3999)])
+        lsm.results.to_networkx(stored)
+        lsm.plot.positions(stored, edges=False)
+        lsm.plot.traces(stored, pair=(0, 1))
+        convergence_warning(stored)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    plt.close("all")
+    assert peak < 0.75 * size
+
+
+def test_loo_takes_every_family():
+    net, model, *_ = with_every_part("bipartite")
+    fit = lsm.checks.with_log_likelihood(fit_near_truth(net, model, draws=100, sd=0.005))
+    # With so narrow a posterior, leaving a dyad out changes next to nothing.
+    within = fit["log_likelihood"]["weight"].sum("dyad").mean().item()
+    assert az.loo(lsm.results.to_arviz(fit)).elpd == pytest.approx(within, rel=0.01)
 
 
 def test_diagnose_lists_what_was_learned_and_nothing_fixed(long_fit):

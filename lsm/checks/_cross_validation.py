@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ def cross_validate(
     models: Mapping[Any, Model],
     *,
     folds: int | Sequence[HeldOut] = 5,
+    baselines: Mapping[Any, Callable[[HeldOut], pd.DataFrame]] | None = None,
     seed: int = 0,
     progress: bool = True,
     check: bool = True,
@@ -40,6 +41,8 @@ def cross_validate(
         A dict from any name to a `Model`. Families whose scores are not comparable are refused.
     folds
         A count, or held-out sets of your own, such as `[hold_out(network)]` for a large network.
+    baselines
+        Other methods to rank, by name. Each takes a `HeldOut` and returns a table for `compare`.
     seed
         For the folds and the fits.
     check
@@ -74,6 +77,10 @@ def cross_validate(
         require_comparable(terms, held.dyads, held.values)
 
     tables: dict[Any, list[pd.DataFrame]] = {name: [] for name in models}
+    for name, baseline in (baselines or {}).items():
+        if name in models:
+            raise ValueError(f"{name!r} names both a model and a baseline. Rename one.")
+        tables[name] = [baseline(held) for held in sets]
     passed = dict.fromkeys(models, 0)
     runs = [(name, k) for name in models for k in range(len(sets))]
     for name, k in tqdm(runs, "Cross-validating", unit="fit", disable=not progress, leave=False):
@@ -83,7 +90,7 @@ def cross_validate(
         passed[name] += convergence_warning(fit) is None
         tables[name].append(dyad_scores(fit, sets[k]))
     result = compare({name: pd.concat(parts) for name, parts in tables.items()})
-    result["converged"] = [passed[name] / len(sets) for name in result.index]
+    result["converged"] = [passed.get(name, np.nan) / len(sets) for name in result.index]
     if check and len(doubtful := result.index[result["converged"] < 1]):
         warnings.warn(
             f"Some fits of {', '.join(map(repr, doubtful))} fail the convergence check, so their "

@@ -71,7 +71,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, name: str) -> list[Any]:
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if name == "weight" and (np.diff(x) != 1).any():  # bins of unequal width, side by side
         ticks = spaced(len(x), 6)
-        text = [f"≥{v:,.0f}" if abs(v) >= 1000 else f"≥{v:.3g}" for v in x[ticks]]
+        text = [f"≥{v:,.0f}" if abs(v) >= 100 else f"≥{v:.2g}" for v in x[ticks]]
         text = ["less" if np.isinf(v) else t for v, t in zip(x[ticks], text, strict=True)]
         ax.set_xticks(ticks, text, rotation=40, ha="right")
         x = np.arange(len(x))
