@@ -7,7 +7,7 @@ from harness import LEARNED, LIMIT, Case, worst, z_scores
 import lsm
 from lsm._kernels.likelihood import compiled
 from lsm._run.evaluator import Evaluator
-from lsm._run.hmc_chain import JUMPS
+from lsm._run.hmc_chain import JUMPS, REPEATS
 from lsm._run.weights import Weights
 from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
 
@@ -130,12 +130,21 @@ def test_a_poor_screening_stage_costs_no_correctness():
     assert worst(scores) < LIMIT, scores
 
 
-def test_jumps_alone_keep_the_joint_distribution():
+@pytest.mark.parametrize("clusters", [None, 2], ids=["one Gaussian", "clusters"])
+def test_jumps_alone_keep_the_joint_distribution(clusters):
     def only_jumps(chain):
         chain.engine.ladder.log_step[:] = -2.5  # trajectories would wash a small error out
         chain.choices[JUMPS] = 30
 
-    scores = z_scores(Case(HMC(), model=LEARNED, times=3), only_jumps)
+    scores = z_scores(Case(HMC(), model=LEARNED | {"clusters": clusters}, times=3), only_jumps)
+    assert worst(scores) < LIMIT, scores
+
+
+def test_resting_hot_rungs_and_repeats_keep_the_joint_distribution():
+    def economise(chain):
+        chain.hot_every, chain.choices[REPEATS] = 3, 2
+
+    scores = z_scores(Case(HMC(tempering=True), **EVERYTHING, iterations=12), economise)
     assert worst(scores) < LIMIT, scores
 
 

@@ -16,15 +16,23 @@ from lsm._run.cost import n_units, trajectory_cost
 from lsm._run.hmc_engine import Engine
 from lsm._run.hmc_tuning import JITTER
 from lsm._run.search import Search, melting_power, search_effort
-from lsm._run.start import first_state
+from lsm._run.start import first_state, likeliest_intercepts
 from lsm._run.unfolding import Unfolding
 
-STEPS, JUMPS, RUNGS = range(3)  # the entries of `HMCChain.choices`
+STEPS, JUMPS, RUNGS, REPEATS = range(4)  # the entries of `HMCChain.choices`
 
 _FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
 _LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
 _SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
-_TEMPERING_SECONDS = 1e-3  # the nominal cost of an iteration up to which tempering is automatic
+_TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
+_REPEATING_SECONDS = 5e-4  # the nominal cost up to which an iteration is repeated
+_WARMUP_FOR_EVERY_SWAP = 400  # longer runs move the hot rungs less often, but more times in all
+_MOST_REPEATS = 10
+_INTERCEPT_REACH = 0.5
+_SLOW_DRAWS = 200  # the effective draws of the slowest distances to aim for, in four warm-ups' time
+_SHORT_MEMORY = (
+    15.0  # iterations; distances that all forget faster can do with a third of the jumps
+)
 _FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
 
 
@@ -39,6 +47,8 @@ class HMCChain(Chain):
         wanted = job.sampler.tempering
         affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
         self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
+        rests = round((plan.warmup / _WARMUP_FOR_EVERY_SWAP) ** (2 / 3))
+        self.hot_every = 1 if wanted else max(1, min(rests, 2 * n_rungs))
 
         warming = plan.warmup * cost
         effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
@@ -46,7 +56,7 @@ class HMCChain(Chain):
         slots, rows = (effort.slots, effort.log_rows) if job.searches else (1, 1)
         room = max(slots, self.n_rungs), max(rows, exploring)
         self.engine = Engine(job, self.evaluator, self.rng, trace, *room)
-        self.choices = np.array([_FIRST_STEPS, self.engine.most_jumps, 1])
+        self.choices = np.array([_FIRST_STEPS, self.engine.searching_jumps, 1, 1])
         self.arrays = self.engine.arrays | {"choices": self.choices}
         self.search = Search(self.engine, effort) if job.searches else None
         if self.search is None:
@@ -76,7 +86,7 @@ class HMCChain(Chain):
             self.stages.append(Stage(exploring, partial(self._explore, spread)))
             self.stages.append(once(partial(self._choose_steps, exploring)))
         self.stages += [
-            once(self._build_ladder),
+            once(self._choose_effort),
             Stage(settling, partial(self._adapt, 0.01)),
             once(partial(self._respace_ladder, settling)),
             once(self._choose_jumps),
@@ -92,13 +102,20 @@ class HMCChain(Chain):
             self.engine.place(rung, x, theta, hyper)
 
     def _begin(self) -> None:
-        self.place(*first_state(self.job.start, self.evaluator, self.rng))
+        x, theta, hyper = first_state(self.job.start, self.evaluator, self.rng)
+        if self.job.plan.warmup:
+            # Far from where the positions put them, intercepts feel forces that no step survives.
+            likeliest = likeliest_intercepts(x, self.evaluator)
+            theta = theta.clip(likeliest - _INTERCEPT_REACH, likeliest + _INTERCEPT_REACH)
+        self.place(x, theta, hyper)
         self.engine.reset_tuning(self.first_power)
 
     def _schedule(self, spread: float = JITTER) -> Schedule:
-        steps, jumps, rungs = self.choices.tolist()
+        steps, jumps, rungs, _ = self.choices.tolist()
         fewest, most = max(steps / spread, 1.0), min(steps * spread, self.most_steps)
-        return Schedule(int(rungs), fewest, most, int(jumps), self.job.sampler.target)
+        return Schedule(
+            int(rungs), fewest, most, int(jumps), self.job.sampler.target, hot_every=self.hot_every
+        )
 
     def _adapt(self, least_rate: float, first: int, last: int) -> None:
         self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
@@ -115,14 +132,14 @@ class HMCChain(Chain):
         self.engine.run(schedule, first, last)
 
     def _draw(self, first: int, last: int) -> None:
-        self.engine.run(self._schedule()._replace(thin=self.job.plan.thin), first, last)
+        repeats = int(self.choices[REPEATS])
+        schedule = self._schedule()._replace(thin=repeats * self.job.plan.thin)
+        self.engine.run(schedule, repeats * first, repeats * last)
 
     def _choose_steps(self, rows: int) -> None:
         with np.errstate(all="ignore"):
             learned = self.engine.prior.shape[STEP] > 0
             self.choices[STEPS] = hmc_tuning.best_steps(self.engine.log[:rows], learned)
-        if self.search is not None:
-            self.search.remeasure_best(self.engine.log[:rows])
 
     def _choose_jumps(self) -> None:
         engine = self.engine
@@ -130,24 +147,30 @@ class HMCChain(Chain):
         probability, far_rate = hmc_tuning.jump_scan(engine.jumps.tally, adaptive)
         engine.jumps.cumulative[:] = np.cumsum(probability)
         share = min(1.0, max(0.02, np.sqrt(far_rate / _FAR_JUMPS_FOR_ALL)))
+        if self.search is not None and 0 < self.search.layouts.memory < _SHORT_MEMORY:
+            share = min(share, 1 / 3)
         self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
 
-    def _build_ladder(self) -> None:
+    def _choose_effort(self) -> None:
+        """Temper between layouts that never met; within one that is slow, repeat the iteration."""
         job, rungs = self.job, self.n_rungs
-        cost = rungs * trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
-        worthwhile = (
-            self.search is not None and self.search.has_rivals and cost < _TEMPERING_SECONDS
-        )
+        cost = trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
+        rivals, repeats = False, 1
+        if self.search is not None:
+            rivals = self.search.layouts.has_rivals
+            repeats = round(_SLOW_DRAWS * self.search.layouts.memory / (4 * job.plan.warmup + 1))
+        worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
         if rungs > 1 and (job.sampler.tempering or worthwhile):
             self.choices[RUNGS] = rungs
-            ladder = self.engine.ladder
             self.engine.copy_rung(0, slice(rungs))
-            ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
+            self.engine.ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
+        else:
+            self.choices[REPEATS] = max(1, min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost))
 
     def _respace_ladder(self, iterations: int) -> None:
         ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])
         if rungs > 1 and iterations >= _LEAST_EXPLORING:
-            acceptance = ladder.swaps[: rungs - 1] / (iterations / 2)
+            acceptance = ladder.swaps[: rungs - 1] / (iterations / (2 * self.hot_every))
             ladder.power[:rungs] = hmc_tuning.respaced(ladder.power[:rungs], acceptance)
 
     def stats(self, n_draws: int) -> Stats:
@@ -159,5 +182,6 @@ class HMCChain(Chain):
             "step_size": (("draw",), kept[:, columns.STEP_SIZE]),
             "n_steps": (("draw",), kept[:, columns.N_STEPS].astype(np.int64)),
             "rungs": ((), np.array(int(self.choices[RUNGS]))),
+            "repeats": ((), np.array(int(self.choices[REPEATS]))),
             "jump_attempts": (("node", "layer"), probability.reshape(self.job.data.groups, -1).T),
         }

@@ -20,7 +20,7 @@ from lsm._run.evaluator import Evaluator
 from lsm._run.team import Team, is_large
 from lsm._run.ties import Ties
 
-_MOST_PROBES = 128
+_PROBES = 128  # or one for each node, if a search must tell layouts apart
 
 
 class Engine:
@@ -55,7 +55,7 @@ class Engine:
             _phase(data, whiten="time" not in self.without),
             _unit_metric((), data),
             np.zeros((2, *slices)),
-            _probes(rng, shape, data.n_nodes),
+            _probes(rng, shape, data.n_nodes, max(_PROBES, data.n_nodes * job.searches)),
             float(data.constant),
         )
         self.log = np.zeros((log_rows, loop.PROBES + len(self.work.probes)))
@@ -116,7 +116,7 @@ class Engine:
         ladder.power[0], ladder.log_step[0] = power, math.log(0.3)
 
     @property
-    def most_jumps(self) -> int:
+    def searching_jumps(self) -> int:
         """Attempts per iteration that cost about a quarter of a short trajectory."""
         return 0 if "jumps" in self.without else self._jumps_worth_trying
 
@@ -128,6 +128,11 @@ class Engine:
             if job.slices
             else attempts
         )
+
+    @property
+    def most_jumps(self) -> int:
+        """A path in time has far more modes than a point."""
+        return self.searching_jumps * (3 if self.job.data.position_shape[1] > 1 else 1)
 
     def rung_arrays(self) -> list[Array]:
         """Every array that describes a rung's state and tuning."""
@@ -150,6 +155,7 @@ def _jumps(ties: Ties, path_shape: tuple[int, int], n_layers: int) -> Jumps:
         np.zeros(path_shape[1]),
         np.zeros(path_shape[1]),
         np.zeros((2, n_layers)),
+        np.zeros((path_shape[0], 4)),
     )
 
 
@@ -188,9 +194,9 @@ def _phase(data: Data, whiten: bool) -> Phase:
     )
 
 
-def _probes(rng: np.random.Generator, shape: tuple[int, ...], n_nodes: int) -> Array:
+def _probes(rng: np.random.Generator, shape: tuple[int, ...], n_nodes: int, most: int) -> Array:
     """Random pairs of nodes, whose distances stand for the layout while tuning."""
-    count = min(_MOST_PROBES, n_nodes * (n_nodes - 1) // 2 * shape[0] * shape[1])
+    count = min(most, n_nodes * (n_nodes - 1) // 2 * shape[0] * shape[1])
     group, time = (rng.integers(size, size=count) for size in shape[:2])
     first = np.resize(rng.permutation(n_nodes), count)
     second = (first + rng.integers(1, n_nodes, count)) % n_nodes

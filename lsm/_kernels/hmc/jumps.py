@@ -1,9 +1,10 @@
 """Moves that a trajectory cannot make.
 
 A node is drawn to the weighted centre of its neighbours and pushed away by everyone else, so its
-modes lie around that centre. A jump mirrors the node in a random plane through the centre and
-stretches its distance a little. The node's whole path in time moves with it. A pivot mirrors
-only the path before or after some time, in a plane through the node's position at that time.
+modes lie around that centre. A shift mirrors the node in a random plane through the centre and
+stretches its distance a little; its whole path in time moves with it. A fold gives the node two
+choices at every time, its position or the mirror image, and draws one of all those paths exactly,
+by filtering forward and sampling backward.
 
 A random scan picks the nodes; warm-up learns which of them gain from jumping.
 """
@@ -15,14 +16,18 @@ import numpy as np
 
 from lsm._kernels.hmc.trajectory import Replica
 from lsm._kernels.jit import Array, inline, internal
+from lsm._kernels.layout import STEP
 from lsm._kernels.likelihood import Likelihood, change
 from lsm._kernels.metropolis import acceptance_probability
 from lsm._kernels.prior import Prior, first_change
 from lsm._kernels.scans import first_above
 
 STRETCH = 0.15  # sd of the logarithm of the stretch
-PIVOT_SHARE = 0.7
+FOLD_SHARE = 0.8
 FAR = 16.0  # squared length, in the node's own standard deviations, of a jump that counts
+# At each time of a fold: the coordinate along the normal as it is and mirrored, the gain in
+# log-likelihood from mirroring, and its log odds given the past.
+KEPT, MIRRORED, GAIN, ODDS = range(4)
 
 
 class Jumps(NamedTuple):
@@ -37,6 +42,7 @@ class Jumps(NamedTuple):
     normal: Array
     offset: Array
     changes: Array  # (2, layer)
+    folds: Array  # (time, 4), with the columns below
 
 
 @inline
@@ -50,40 +56,109 @@ def _draw_direction(normal: Array, rng: np.random.Generator) -> None:
 
 
 @inline
-def _propose_shift(
-    jumps: Jumps, paths: Array, site: int, node: int, rng: np.random.Generator
-) -> float:
-    """Fill `jumps.path` with the shifted path, and return the log Jacobian."""
-    frame, normal, offset = paths[int(rng.random() * len(paths))], jumps.normal, jumps.offset
+def _find_offset(jumps: Jumps, frame: Array, site: int, node: int) -> float:
+    """Fill `jumps.offset`, from the neighbours' centre; return its part along the normal."""
     along = 0.0
-    for k in range(normal.size):
-        offset[k] = frame[k, node]
+    for k in range(jumps.normal.size):
+        offset = frame[k, node]
         for place in range(jumps.starts[site], jumps.starts[site + 1]):
-            offset[k] -= jumps.shares[place] * frame[k, jumps.neighbours[place]]
-        along += offset[k] * normal[k]
-    log_stretch = STRETCH * rng.standard_normal()
-    stretch = math.exp(log_stretch)
-    for k in range(normal.size):
-        shift = stretch * (offset[k] - 2 * along * normal[k]) - offset[k]
-        for time in range(len(paths)):
-            jumps.path[time, k] = paths[time, k, node] + shift
-    return normal.size * log_stretch
+            offset -= jumps.shares[place] * frame[k, jumps.neighbours[place]]
+        jumps.offset[k] = offset
+        along += offset * jumps.normal[k]
+    return along
 
 
 @inline
-def _propose_pivot(
-    jumps: Jumps, paths: Array, node: int, rng: np.random.Generator
-) -> tuple[int, int]:
-    """Fill `jumps.path` with the mirrored path, and return the times that are to take it."""
-    cut, early = 1 + int(rng.random() * (len(paths) - 1)), rng.random() < 0.5
-    pivot = cut if early else cut - 1
+def _take(jumps: Jumps, paths: Array, time: int, node: int) -> None:
+    for k in range(jumps.normal.size):
+        paths[time, k, node] = jumps.path[time, k]
+
+
+@inline
+def _shift(
+    likelihood: Likelihood,
+    prior: Prior,
+    jumps: Jumps,
+    replica: Replica,
+    power: float,
+    site: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Return the chance that the path moved, and the squared length of the move."""
+    group, node = divmod(site, prior.n_nodes)
+    x, paths, path = replica.x, replica.x[group], jumps.path
+    along = _find_offset(jumps, paths[int(rng.random() * len(paths))], site, node)
+    log_stretch = STRETCH * rng.standard_normal()
+    stretch, size = math.exp(log_stretch), 0.0
+    for k in range(path.shape[1]):
+        shift = stretch * (jumps.offset[k] - 2 * along * jumps.normal[k]) - jumps.offset[k]
+        size += len(paths) * shift**2
+        for time in range(len(paths)):
+            path[time, k] = paths[time, k, node] + shift
+    gain = 0.0
     for time in range(len(paths)):
-        along = 0.0
-        for k in range(jumps.normal.size):
-            along += (paths[time, k, node] - paths[pivot, k, node]) * jumps.normal[k]
-        for k in range(jumps.normal.size):
-            jumps.path[time, k] = paths[time, k, node] - 2 * along * jumps.normal[k]
-    return (0, cut) if early else (cut, len(paths))
+        gain += change(likelihood, x, replica.theta, (group, time, node), path[time], jumps.changes)
+    # No step changes its length, so only the first position's prior enters.
+    log_prior = first_change(prior, x, replica.hyper, group, node, path[0])
+    acceptance = acceptance_probability(path.shape[1] * log_stretch + log_prior + power * gain)
+    if rng.random() < acceptance:
+        replica.loglik[0] += gain
+        for time in range(len(paths)):
+            _take(jumps, paths, time, node)
+    return acceptance, size
+
+
+@inline
+def _arrivals(row: Array, place: float, step_var: float) -> tuple[float, float]:
+    """The log weights of reaching `place` from the kept and the mirrored choice in `row`."""
+    kept, mirrored = (place - row[KEPT]) ** 2, (place - row[MIRRORED]) ** 2
+    return -0.5 * kept / step_var, row[ODDS] - 0.5 * mirrored / step_var
+
+
+@inline
+def _log_sum(first: float, second: float) -> float:
+    gap = abs(first - second)
+    return max(first, second) + (math.log1p(math.exp(-gap)) if gap < 40 else 0.0)
+
+
+@internal
+def _fold(
+    likelihood: Likelihood,
+    prior: Prior,
+    jumps: Jumps,
+    replica: Replica,
+    power: float,
+    site: int,
+    rng: np.random.Generator,
+) -> float:
+    """Return the squared length of the move. Only coordinates along the normal differ."""
+    group, node = divmod(site, prior.n_nodes)
+    x, paths, path, step_var = replica.x, replica.x[group], jumps.path, replica.hyper[STEP]
+    for time in range(len(paths)):
+        along, row = _find_offset(jumps, paths[time], site, node), jumps.folds[time]
+        row[KEPT] = 0.0
+        for k in range(path.shape[1]):
+            path[time, k] = paths[time, k, node] - 2 * along * jumps.normal[k]
+            row[KEPT] += paths[time, k, node] * jumps.normal[k]
+        row[MIRRORED] = row[KEPT] - 2 * along
+        gain = change(likelihood, x, replica.theta, (group, time, node), path[time], jumps.changes)
+        if time == 0:
+            odds = first_change(prior, x, replica.hyper, group, node, path[0])
+        else:
+            odds = _log_sum(*_arrivals(jumps.folds[time - 1], row[MIRRORED], step_var))
+            odds -= _log_sum(*_arrivals(jumps.folds[time - 1], row[KEPT], step_var))
+        row[GAIN], row[ODDS] = gain, odds + power * gain if math.isfinite(gain) else -math.inf
+    size = place = 0.0
+    for time in range(len(paths) - 1, -1, -1):
+        row = jumps.folds[time]
+        kept, mirrored = _arrivals(row, place, step_var if time + 1 < len(paths) else math.inf)
+        place = row[KEPT]
+        if rng.random() * (1 + math.exp(kept - mirrored)) < 1:
+            place = row[MIRRORED]
+            size += (row[MIRRORED] - row[KEPT]) ** 2
+            replica.loglik[0] += row[GAIN]
+            _take(jumps, paths, time, node)
+    return size
 
 
 @internal
@@ -98,34 +173,13 @@ def jump(
     counting: bool,
     rng: np.random.Generator,
 ) -> None:
-    x, path = replica.x, jumps.path
-    n_times, dim = path.shape
     for _ in range(attempts):
         site = first_above(jumps.cumulative, rng.random())
-        group, node = divmod(site, prior.n_nodes)
         _draw_direction(jumps.normal, rng)
-        if n_times > 1 and rng.random() < PIVOT_SHARE:
-            log_ratio, (first, last) = 0.0, _propose_pivot(jumps, x[group], node, rng)
+        if len(jumps.path) > 1 and rng.random() < FOLD_SHARE:
+            chance, size = 1.0, _fold(likelihood, prior, jumps, replica, power, site, rng)
         else:
-            log_ratio, (first, last) = (
-                _propose_shift(jumps, x[group], site, node, rng),
-                (0, n_times),
-            )
-        # Neither move changes the length of a step, so only the first position's prior enters.
-        if first == 0:
-            log_ratio += first_change(prior, x, replica.hyper, group, node, path[0])
-        gain = size = 0.0
-        for time in range(first, last):
-            unit = group, time, node
-            gain += change(likelihood, x, replica.theta, unit, path[time], jumps.changes)
-            for k in range(dim):
-                size += (path[time, k] - x[group, time, k, node]) ** 2
-        acceptance = acceptance_probability(log_ratio + power * gain)
-        if rng.random() < acceptance:
-            replica.loglik[0] += gain
-            for time in range(first, last):
-                for k in range(dim):
-                    x[group, time, k, node] = path[time, k]
+            chance, size = _shift(likelihood, prior, jumps, replica, power, site, rng)
         if counting:
             jumps.tally[0, site] += 1
-            jumps.tally[1, site] += acceptance * (size * stiffness[group, node] > FAR)
+            jumps.tally[1, site] += chance * (size * stiffness[divmod(site, prior.n_nodes)] > FAR)

@@ -45,6 +45,7 @@ class Schedule(NamedTuple):
     least_rate: float = -1.0  # of adaptation, which falls as 1 / n until then; negative for none
     thin: int = 0  # zero keeps no draws
     log_every: int = 0
+    hot_every: int = 1  # the rungs above 0 move and swap only once in so many iterations
 
 
 class Work(NamedTuple):
@@ -128,7 +129,8 @@ def advance(
         adapting = schedule.least_rate >= 0
         rate = max(schedule.least_rate, 1 / (iteration + 1 / FIRST_RATE)) if adapting else 0.0
         ladder.power[0] = min(1.0, ladder.power[0] * schedule.growth)
-        for rung in range(schedule.rungs - 1, -1, -1):
+        rungs = 1 if iteration % schedule.hot_every else schedule.rungs
+        for rung in range(rungs - 1, -1, -1):
             every, replica, power = ladder.metrics, _replica(ladder, rung), ladder.power[rung]
             metric = Metric(
                 every.node[rung], every.theta[rung], every.scalars[rung], every.ridge[rung]
@@ -153,7 +155,7 @@ def advance(
                 likelihood, prior, jumps, replica, metric.node, power, schedule.jumps, counting, rng
             )
             conditionals.draw_clusters(prior, replica.x, replica.hyper, rng)  # jumps sum them out
-        _swap(ladder, schedule.rungs, iteration % 2, rng)
+        _swap(ladder, rungs, iteration // schedule.hot_every % 2, rng)
 
         cold, done = _replica(ladder, 0), iteration + 1
         keeping = schedule.thin > 0 and done % schedule.thin == 0
