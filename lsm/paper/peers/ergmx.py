@@ -101,7 +101,8 @@ def _bind(network: Network, model: Model, prior: dict[str, Any]) -> Any:
 
     distance = "euclidean2" if model.distance == "squared" else "euclidean"
     terms = [f"{distance}(d={model.dim}, G={model.clusters or 0})"]
-    variances, settings = [prior["beta.var"]], {}
+    variances = [prior["beta.var"]]
+    settings: dict[str, Any] = {}
     for place, covariate in enumerate(covariates_of(network, model)):
         graph.graph[f"x{place}"] = covariate.at(nodes[:, None], nodes, 0, 0)
         terms.append(f"latentcov('x{place}')")

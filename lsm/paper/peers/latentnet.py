@@ -34,7 +34,7 @@ def version() -> str | None:
 
 def sample(network: Network, model: Model, settings: Settings) -> Draws:
     family = family_of("latentnet", network, model).capitalize()
-    arguments = ergmm_arguments("latentnet", network, model, settings) | {"family": family}
+    arguments = ergmm_arguments("latentnet", network, model, settings)
     nodes = network.shape[0]
     numbers = {"nodes": nodes, "dim": model.dim, "directed": int(network.directed)}
     numbers |= {"seed": settings.seed, **arguments["prior"], **arguments["control"]}
@@ -47,7 +47,7 @@ def sample(network: Network, model: Model, settings: Settings) -> Draws:
         answer = _rscript(
             str(Path(__file__).with_suffix(".R")),
             name,
-            arguments["family"],
+            family,
             *(f"{key}={value}" for key, value in numbers.items()),
         )
         if answer.returncode:
