@@ -5,6 +5,9 @@ import pytest
 
 from lsm.paper.bench import efficiency
 from lsm.paper.bench.__main__ import main
+from lsm.paper.bench.race import next_length, race
+from lsm.paper.peers import PEERS
+from lsm.samplers import HMC
 
 
 def independent_draws():
@@ -30,6 +33,23 @@ def test_chains_that_disagree_give_only_a_bound():
 
 
 def test_the_command_prints_its_tables(capsys):
-    main(["--scale", "test", "sweeps", "convergence"])
+    main(["--scale", "test", "sweeps", "threads", "convergence"])
     printed = capsys.readouterr().out
-    assert "MRSG / GS" in printed and "1 of 1" in printed
+    assert "MRSG / GS" in printed and "1 of 1" in printed and "speed-up" in printed
+
+
+def test_a_peer_runs_longer_only_if_it_must_and_can():
+    row = {"ess": 20, "seconds": 60, "iterations": 1000}
+    assert next_length(row, minutes=20) == 10_000
+    assert next_length(row, minutes=3) == 3_000
+    assert next_length(row, minutes=1) == next_length(row | {"ess": 150}, minutes=20) == 0
+
+
+@pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="needs ergmx")
+def test_a_race_lengthens_a_short_peer_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.setenv("LSM_PAPER_CACHE", str(tmp_path))
+    arguments = {"karate": {"lsm": 500, "ergmx": 200}}, {"lsm": HMC()}, 1.0
+    table = race(*arguments, workers=1)
+    assert table["program"].tolist() == ["lsm", "ergmx"]
+    assert table["iterations"][1] > 200 and table["ess"].min() >= 100
+    assert table.equals(race(*arguments, workers=1))  # seconds would differ in a second run

@@ -1,7 +1,11 @@
-"""Run the benchmarks and print their tables: python -m lsm.paper.bench [--scale S] [part ...]."""
+"""Run the benchmarks and print their tables: python -m lsm.paper.bench [--scale S] [part ...].
+
+At full scale, finished runs are kept so that the same command resumes, and tables are saved in
+data/results/.
+"""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,52 +14,71 @@ from llvmlite.binding import get_host_cpu_features
 
 import lsm
 from lsm.paper import machine
-from lsm.paper.bench import defaults, efficiency, kernels, sweeps
+from lsm.paper.bench import defaults, kernels, sweeps
+from lsm.paper.bench.cases import load
+from lsm.paper.bench.race import race
 from lsm.paper.bench.scaling_parts import LARGE_PARTS
+from lsm.paper.output import Output, publish
 from lsm.paper.peers import PEERS
 
-# Iterations per chain for lsm, for latentnet and ergmx, and for Stan; 0 leaves a peer out.
-QUICK = {
-    "circle 120": (30_000, 5_000, 600),
-    "random 120": (30_000, 5_000, 500),
-    "karate": (100_000, 40_000, 4_000),
-    "Kenya": (10_000, 0, 500),
+Options = argparse.Namespace
+
+# The first iterations per chain of these programs; 0 leaves a peer out.
+PROGRAMS = ("lsm", "latentnet", "ergmx", "Stan")
+LENGTHS = {
+    "test": {"karate": (500, 0, 500, 0)},
+    "reduced": {
+        "circle 120": (30_000, 5_000, 5_000, 600),
+        "random 120": (30_000, 5_000, 5_000, 500),
+        "karate": (100_000, 40_000, 40_000, 4_000),
+        "Kenya": (10_000, 0, 0, 500),
+    },
+    "full": {
+        "circle 120": (100_000, 10_000, 10_000, 1_000),
+        "random 120": (100_000, 10_000, 10_000, 1_000),
+        "circle 500": (15_000, 2_000, 2_000, 250),
+        "random 500": (15_000, 4_000, 2_000, 250),
+        "karate": (200_000, 100_000, 100_000, 10_000),
+        "Les Miserables": (200_000, 100_000, 100_000, 10_000),
+        "email-Eu-core": (30_000, 1_500, 1_500, 100),
+        "Kenya": (20_000, 0, 0, 750),
+    },
 }
-FULL = {
-    "circle 120": (100_000, 25_000, 2_500),
-    "random 120": (100_000, 25_000, 2_500),
-    "circle 500": (15_000, 5_000, 600),
-    "random 500": (15_000, 5_000, 600),
-    "karate": (300_000, 200_000, 20_000),
-    "Les Miserables": (30_000, 600_000, 50_000),
-    "email-Eu-core": (15_000, 6_000, 250),
-    "Kenya": (30_000, 0, 1_500),
+_SMALL = ["karate", "Les Miserables", "Kenya", "Kenya, learned variances", "Aarhus"]
+# The seeds, and the share of distances that must agree.
+DEFAULT_FITS = {
+    "test": {"karate": (1, 0.99)},
+    "reduced": dict.fromkeys(_SMALL, (1, 0.99)),
+    "full": dict.fromkeys(_SMALL, (10, 0.99)) | {"email-Eu-core": (3, 0.95)},
 }
-TEST = {"karate": (500, 500, 100)}
 
 
-def _available(cases: dict[str, Any], rows: Callable[[str, Any], list[dict]]) -> Iterator[dict]:
-    for case, size in cases.items():
+def _chosen(cases: Iterable[str], options: Options) -> list[str]:
+    """The cases that were asked for and whose data is here."""
+    chosen = []
+    for case in cases:
         try:
-            yield from rows(case, size)
+            if not options.case or case in options.case:
+                load(case)
+                chosen.append(case)
         except FileNotFoundError as error:
             print(f"Skipped {case}: {error}")
+    return chosen
 
 
-def _efficiency_rows(case: str, iterations: tuple[int, int, int]) -> list[dict]:
-    own, ergmm, stan = iterations
-    rows: list[dict] = [{"program": "lsm"} | efficiency.measure(case, lsm.samplers.HMC(), own)]
-    for name, length in {"latentnet": ergmm, "ergmx": ergmm, "Stan": stan}.items():
-        if length and PEERS[name].version() is not None:
-            rows.append({"program": name} | efficiency.measure(case, name, length))
-    rates = [f"{row['program']} {_figure(row['ess_per_second'])}" for row in rows]
-    print(f"{case}: {', '.join(rates)}", flush=True)
-    return [row | {"lsm's lead": rows[0]["ess_per_second"] / row["ess_per_second"]} for row in rows]
-
-
-def _efficiency(scale: str) -> pd.DataFrame:
-    cases = {"test": TEST, "reduced": QUICK, "full": FULL}[scale]
-    table = pd.DataFrame(_available(cases, _efficiency_rows))
+def _efficiency(options: Options) -> pd.DataFrame:
+    every, full = LENGTHS[options.scale], options.scale == "full"
+    lengths = {
+        case: {name: n for name, n in zip(PROGRAMS, every[case], strict=True) if n}
+        for case in _chosen(every, options)
+    }
+    if not lengths:
+        return pd.DataFrame()
+    # A short benchmark runs its programs one at a time, and none twice.
+    run: dict[str, Any] = {} if full else {"workers": 1, "cache": False}
+    table = race(lengths, {"lsm": lsm.samplers.HMC()}, options.minutes * full, **run)
+    rates = table.groupby("case")["ess_per_second"]
+    table["lsm's lead"] = rates.transform("first") / table["ess_per_second"]
     static = table[(table["program"] != "lsm") & (table["case"] != "Kenya")]
     if len(leads := static.groupby("case")["lsm's lead"].min()):
         mean = np.exp(np.log(leads).mean())
@@ -65,45 +88,60 @@ def _efficiency(scale: str) -> pd.DataFrame:
     return table
 
 
-def _convergence(scale: str) -> pd.DataFrame:
-    names = ["karate", "Les Miserables", "Kenya", "Kenya, learned variances", "Aarhus"]
-    cases: dict[str, tuple[int, float]] = {
-        "test": {"karate": (1, 0.99)},
-        "reduced": dict.fromkeys(names, (1, 0.99)),
-        "full": dict.fromkeys(names, (10, 0.99)) | {"email-Eu-core": (3, 0.95)},
-    }[scale]
-    return pd.DataFrame(_available(cases, lambda case, size: [defaults.convergence(case, *size)]))
+def _convergence(options: Options) -> pd.DataFrame:
+    cases, cache = DEFAULT_FITS[options.scale], options.scale == "full"
+    return pd.DataFrame(
+        defaults.convergence(case, *cases[case], cache) for case in _chosen(cases, options)
+    )
 
 
-PARTS: dict[str, tuple[str, Callable[[str], pd.DataFrame]]] = {
-    "sweeps": (
-        "Microseconds per iteration, one core",
-        lambda scale: sweeps.sweep_times([40] if scale == "test" else [120, 500, 1500], 3),
-    ),
-    "kernels": ("Sums over pairs at 500 nodes", lambda scale: kernels.kernel_times()),
-    "startup": ("A new process fits karate", lambda scale: defaults.first_fits()),
+def _sweeps(options: Options) -> pd.DataFrame:
+    return sweeps.sweep_times([40] if options.scale == "test" else [120, 500, 1500], 3)
+
+
+def _threads(options: Options) -> pd.DataFrame:
+    size = {"test": (60, 10), "reduced": (2500, 100), "full": (5000, 200)}[options.scale]
+    return defaults.threads_in_a_chain(*size)
+
+
+PARTS: dict[str, tuple[str, Callable[[Options], pd.DataFrame]]] = {
+    "sweeps": ("Microseconds per iteration, one core", _sweeps),
+    "kernels": ("Sums over pairs at 500 nodes", lambda _: kernels.kernel_times()),
+    "startup": ("A new process fits karate", lambda _: defaults.first_fits()),
+    "threads": ("Threads inside one chain", _threads),
     "efficiency": ("Effective draws per second, one core", _efficiency),
     "convergence": ("Default settings, all cores", _convergence),
-    **LARGE_PARTS,
 }
 
 
-def main(arguments: list[str] | None = None) -> None:
+def _options(arguments: list[str] | None) -> Options:
+    parts, cases = [*PARTS, *LARGE_PARTS], [*(LENGTHS["full"] | DEFAULT_FITS["full"])]
     parser = argparse.ArgumentParser(prog="python -m lsm.paper.bench")
-    parser.add_argument("--scale", choices=["test", "reduced", "full"], default="reduced")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    add = parser.add_argument
+    add("--scale", choices=list(LENGTHS), default="reduced")
+    add("--case", action="append", choices=cases, help="only this network; may be repeated")
+    add("--minutes", type=float, default=20, help="the CPU time to which a peer's run may grow")
+    add("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     options = parser.parse_args(arguments)
-    if unknown := [part for part in options.parts if part not in PARTS]:
-        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
+    if unknown := [part for part in options.parts if part not in parts]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(parts)}")
+    options.parts = options.parts or parts
+    return options
+
+
+def main(arguments: list[str] | None = None) -> None:
+    options = _options(arguments)
     wide = "with" if get_host_cpu_features().get("avx512f") else "without"
     print(f"{machine.processor()}, {wide} AVX-512")
     for name, peer in PEERS.items():
         print(f"{name}: {peer.version() or 'left out; ' + peer.HOW_TO_SUPPLY}")
-    for part in options.parts or PARTS:
-        title, run = PARTS[part]
-        print(f"\n{title}", flush=True)
-        table = run(options.scale)
+    for part in options.parts:
+        print(f"\n{(PARTS.get(part) or LARGE_PARTS[part])[0]}", flush=True)
+        table = PARTS[part][1](options) if part in PARTS else LARGE_PARTS[part][1](options.scale)
         print(table.to_string(index=False, float_format=_figure), flush=True)
+        if part in PARTS and options.scale == "full" and not options.case:
+            Output("bench", "full").results(f"bench_{part}", table.copy, size=PARTS[part][0])
+            publish("bench")
 
 
 def _figure(value: float) -> str:

@@ -5,10 +5,10 @@ median bulk ESS of pairwise distances, pooled over four chains, per CPU second o
 sampling. Warm-up is a fifth of every run.
 
 lsm pays for finding its starts. Each chain of a peer is given, free, a start that one chain of lsm
-found on its own.
+found on its own, and the posterior's scales for its first proposals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from lsm._kernels.jit import Array
 from lsm._network import Network
 from lsm.paper.bench.cases import load_for_peers
 from lsm.paper.peers import PEERS, Settings, Start
+from lsm.paper.runner import Rows
 
 CHAINS = 4
 _PAIRS = 100
 _MOST_BYTES = 2**28  # of one chain's positions; a longer run is thinned
-_TRUSTED_ESS, _TRUSTED_R_HAT = 100, 1.1
+TRUSTED_ESS, _TRUSTED_R_HAT = 100, 1.1
 
 
 @dataclass(frozen=True)
@@ -33,19 +34,64 @@ class Run:
     seconds: float
 
 
-def measure(case: str, program: Any, iterations: int, seed: int = 1) -> dict[str, Any]:
-    """One row for a peer's name or one of `lsm.samplers`, at so many iterations per chain."""
+def starts(case: str) -> Rows:
+    """A start for each chain of a peer, as the arguments of `Start`."""
     network, model = load_for_peers(case)
+    fit = lsm.sample(
+        network, model, draws=100, chains=CHAINS, cores=1, seed=1, progress=False, check=False
+    )
+    position, intercept = (fit["posterior"][name].values for name in ("position", "intercept"))
+    return [
+        {
+            "position": x[-1, :, 0],
+            "intercept": level[-1],
+            "position_sd": np.sqrt(x[:, :, 0, 0].var(axis=0).mean(axis=-1)),
+            "intercept_sd": np.median(level.std(axis=0)),
+        }
+        for x, level in zip(position, intercept, strict=True)
+    ]
+
+
+def own_run(case: str, sampler: Any, iterations: int) -> Rows:
+    """One of `lsm.samplers`, at so many iterations per chain."""
+    network, model = load_for_peers(case)
+    settings = _settings(network, model, iterations, not isinstance(sampler, lsm.samplers.HMC))
+    fit = lsm.sample(
+        network, model, sampler, draws=settings.draws, warmup=settings.warmup, thin=settings.thin,
+        chains=CHAINS, cores=1, seed=settings.seed, progress=False, check=False,
+    )  # fmt: skip
+    position, intercept = (fit["posterior"][name].values for name in ("position", "intercept"))
+    run = Run(intercept, position[:, :, :, 0], fit["sample_stats"].attrs["cpu_time"])
+    return [{"nodes": len(network.nodes), "iterations": 5 * settings.warmup} | summary(run)]
+
+
+def peer_run(case: str, peer: str, version: str, iterations: int, found: Rows) -> Rows:
+    """A peer, from the starts `found`. `version` is there for the cache."""
+    network, model = load_for_peers(case)
+    settings, chains = _settings(network, model, iterations, peer != "Stan"), []
+    for number, own in enumerate(found):
+        position, intercept, sd = (
+            np.array(own[name]) for name in ("position", "intercept", "position_sd")
+        )
+        start = Start(position, intercept, sd, own["intercept_sd"])
+        chains.append(
+            PEERS[peer].sample(network, model, replace(settings, seed=1 + number, start=start))
+        )
+    run = Run(
+        np.stack([chain.intercept for chain in chains]),
+        np.stack([chain.position for chain in chains]),
+        sum(chain.seconds for chain in chains),
+    )
+    return [{"nodes": len(network.nodes), "iterations": 5 * settings.warmup} | summary(run)]
+
+
+def _settings(network: Network, model: lsm.Model, iterations: int, walks: bool) -> Settings:
     n_nodes, _, n_times = network.shape
     thin = -(-iterations * 8 * n_nodes * n_times * model.dim // _MOST_BYTES)
-    # The draws of a random walk are so alike that thinning them costs nothing.
-    if program != "Stan" and not isinstance(program, lsm.samplers.HMC):
+    if walks:  # the draws of a random walk are so alike that thinning them costs nothing
         thin = max(thin, iterations // 10_000)
     warmup = 4 * thin * max(1, -(-iterations // (20 * thin)))
-    run = (_peer if isinstance(program, str) else _ours)(
-        network, model, program, Settings(warmup, 4 * warmup // thin, seed, thin)
-    )
-    return {"case": case, "iterations": 5 * warmup} | summary(run)
+    return Settings(warmup, 4 * warmup // thin, seed=1, thin=thin)
 
 
 def summary(run: Run) -> dict[str, Any]:
@@ -65,36 +111,5 @@ def summary(run: Run) -> dict[str, Any]:
         "ess": ess,
         "ess_per_second": ess / run.seconds,
         # Chains that disagree overstate their ESS, so their rate is only an upper bound.
-        "converged": ess >= _TRUSTED_ESS and worst <= _TRUSTED_R_HAT,
+        "converged": ess >= TRUSTED_ESS and worst <= _TRUSTED_R_HAT,
     }
-
-
-def _ours(network: Network, model: lsm.Model, sampler: Any, settings: Settings) -> Run:
-    fit = lsm.sample(
-        network, model, sampler, draws=settings.draws, warmup=settings.warmup, thin=settings.thin,
-        chains=CHAINS, cores=1, seed=settings.seed, progress=False, check=False,
-    )  # fmt: skip
-    posterior = fit.children["posterior"].dataset
-    position = posterior["position"].values[:, :, :, 0]
-    return Run(posterior["intercept"].values, position, fit["sample_stats"].attrs["cpu_time"])
-
-
-def _peer(network: Network, model: lsm.Model, name: str, settings: Settings) -> Run:
-    found = (
-        lsm.sample(
-            network, model, draws=1, chains=CHAINS, seed=settings.seed, progress=False, check=False
-        )
-        .children["posterior"]
-        .dataset
-    )
-    chains = []
-    for chain in range(CHAINS):
-        position = found["position"].values[chain, 0, :, 0]
-        start = Start(position, found["intercept"].values[chain, 0])
-        own = Settings(settings.warmup, settings.draws, settings.seed + chain, settings.thin, start)
-        chains.append(PEERS[name].sample(network, model, own))
-    return Run(
-        np.stack([chain.intercept for chain in chains]),
-        np.stack([chain.position for chain in chains]),
-        sum(chain.seconds for chain in chains),
-    )
