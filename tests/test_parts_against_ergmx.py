@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lsm
-from lsm.paper.bench.parts import agreement, ergmx_chains, our_chains
+from lsm.paper.bench.model_parts import agreement, ergmx_chains, our_chains
 from lsm.paper.peers import PEERS
 
 pytestmark = pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="ergmx is not installed")

@@ -14,7 +14,7 @@ from llvmlite.binding import get_host_cpu_features
 
 import lsm
 from lsm.paper import machine
-from lsm.paper.bench import defaults, kernels, sweeps
+from lsm.paper.bench import defaults, kernels, model_parts, sweeps
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import race
 from lsm.paper.bench.scaling_parts import LARGE_PARTS
@@ -95,6 +95,16 @@ def _convergence(options: Options) -> pd.DataFrame:
     )
 
 
+def _model_parts(options: Options) -> pd.DataFrame:
+    rows, length = [], {"test": 0.02, "reduced": 0.3, "full": 1.0}[options.scale]
+    for case, (own, peer) in model_parts.CASES.items():
+        try:
+            rows.append(model_parts.race(case, (round(length * own), round(length * peer))))
+        except FileNotFoundError as error:
+            print(f"Skipped {case}: {error}")
+    return pd.DataFrame(rows)
+
+
 def _sweeps(options: Options) -> pd.DataFrame:
     return sweeps.sweep_times([40] if options.scale == "test" else [120, 500, 1500], 3)
 
@@ -110,6 +120,7 @@ PARTS: dict[str, tuple[str, Callable[[Options], pd.DataFrame]]] = {
     "startup": ("A new process fits karate", lambda _: defaults.first_fits()),
     "threads": ("Threads inside one chain", _threads),
     "efficiency": ("Effective draws per second, one core", _efficiency),
+    "parts": ("The same with covariates, node effects and clusters", _model_parts),
     "convergence": ("Default settings, all cores", _convergence),
 }
 
