@@ -26,13 +26,10 @@ _LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first
 _SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
 _TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
 _REPEATING_SECONDS = 5e-4  # the nominal cost up to which an iteration is repeated
-_WARMUP_FOR_EVERY_SWAP = 400  # longer runs move the hot rungs less often, but more times in all
-_MOST_REPEATS = 10
+_LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and repeats
+_MOST_REPEATS, _MEMORY_PER_REPEAT = 10, 50.0
+_SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
 _INTERCEPT_REACH = 0.5
-_SLOW_DRAWS = 200  # the effective draws of the slowest distances to aim for, in four warm-ups' time
-_SHORT_MEMORY = (
-    15.0  # iterations; distances that all forget faster can do with a third of the jumps
-)
 _FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
 
 
@@ -47,8 +44,8 @@ class HMCChain(Chain):
         wanted = job.sampler.tempering
         affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
         self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
-        rests = round((plan.warmup / _WARMUP_FOR_EVERY_SWAP) ** (2 / 3))
-        self.hot_every = 1 if wanted else max(1, min(rests, 2 * n_rungs))
+        self.thrift = max(1.0, plan.warmup / _LONG_WARMUP)
+        self.hot_every = 1 if wanted else 2 * min(round(self.thrift), n_rungs)
 
         warming = plan.warmup * cost
         effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
@@ -152,20 +149,21 @@ class HMCChain(Chain):
         self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
 
     def _choose_effort(self) -> None:
-        """Temper between layouts that never met; within one that is slow, repeat the iteration."""
+        """Temper between rival layouts; otherwise repeat the iteration if distances are slow."""
         job, rungs = self.job, self.n_rungs
         cost = trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
-        rivals, repeats = False, 1
+        rivals, repeats = False, 1.0
         if self.search is not None:
             rivals = self.search.layouts.has_rivals
-            repeats = round(_SLOW_DRAWS * self.search.layouts.memory / (4 * job.plan.warmup + 1))
+            repeats = self.search.layouts.memory / _MEMORY_PER_REPEAT
         worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
         if rungs > 1 and (job.sampler.tempering or worthwhile):
             self.choices[RUNGS] = rungs
             self.engine.copy_rung(0, slice(rungs))
             self.engine.ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
         else:
-            self.choices[REPEATS] = max(1, min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost))
+            repeats = min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost)
+            self.choices[REPEATS] = max(1, round(repeats / self.thrift))
 
     def _respace_ladder(self, iterations: int) -> None:
         ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])

@@ -72,6 +72,22 @@ def against_size(table: pd.DataFrame, panels: Mapping[str, str], log: Sequence[s
     return figure
 
 
+def rates_against_size(table: pd.DataFrame) -> Figure:
+    """ESS per second on logarithmic axes; a run that did not converge is hollow."""
+    figure, ax = plt.subplots(figsize=(PAGE_WIDTH, 4))
+    for name, runs in table.groupby("program", sort=False):
+        rate = runs.set_index("nodes")["ess_per_second"]
+        _line(ax, rate, rate, rate, str(name))
+        rough = rate[~runs["converged"].to_numpy()]
+        ax.plot(rough.index, rough, **_marker(str(name)) | {"mfc": "white", "ls": "", "zorder": 5})
+    ax.set(xlabel="Nodes", ylabel="ESS per second", xscale="log", yscale="log")
+    ax.set_xticks(sizes := table["nodes"].unique(), map(str, sizes))
+    ax.set_xticks([], minor=True)
+    ax.grid()
+    _legend(figure, table["program"].unique())
+    return figure
+
+
 def ks_windows(table: pd.DataFrame, critical: float) -> Figure:
     names = list(table["algorithm"].unique())
     ends = sorted(table["iteration"].unique())
