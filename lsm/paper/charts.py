@@ -79,7 +79,7 @@ def rates_against_size(table: pd.DataFrame) -> Figure:
         rate = runs.set_index("nodes")["ess_per_second"]
         _line(ax, rate, rate, rate, str(name))
         rough = rate[~runs["converged"].to_numpy()]
-        ax.plot(rough.index, rough, **_marker(str(name)) | {"mfc": "white", "ls": "", "zorder": 5})
+        ax.plot(rough.index, rough, mfc="white", ls="", zorder=5, **_marker(str(name)))
     ax.set(xlabel="Nodes", ylabel="ESS per second", xscale="log", yscale="log")
     ax.set_xticks(sizes := table["nodes"].unique(), map(str, sizes))
     ax.set_xticks([], minor=True)

@@ -125,7 +125,12 @@ def gains_figure(table: pd.DataFrame) -> Figure:
         }
         if gains:
             value, low, high = np.transpose(list(gains.values()))
-            style = {"fmt": "osD^"[place], "color": colours[place], "label": label, "lw": 0.8}
+            style: dict[str, Any] = {
+                "fmt": "osD^"[place],
+                "color": colours[place],
+                "label": label,
+                "lw": 0.8,
+            }
             ax.errorbar(value, list(gains), xerr=[value - low, high - value], **style)
     ax.axvline(1, color="black", lw=0.6)
     ax.set_yticks(range(len(trials)), [f"{remedy}\n({case})" for (remedy, case), _ in trials])

@@ -46,7 +46,7 @@ LENGTHS = {
 }
 _SMALL = ["karate", "Les Miserables", "Kenya", "Kenya, learned variances", "Aarhus"]
 # The seeds, and the share of distances that must agree.
-DEFAULT_FITS = {
+DEFAULT_FITS: dict[str, dict[str, tuple[int, float]]] = {
     "test": {"karate": (1, 0.99)},
     "reduced": dict.fromkeys(_SMALL, (1, 0.99)),
     "full": dict.fromkeys(_SMALL, (10, 0.99)) | {"email-Eu-core": (3, 0.95)},

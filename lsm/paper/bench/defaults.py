@@ -64,7 +64,7 @@ def threads_in_a_chain(nodes: int, iterations: int) -> pd.DataFrame:
         {"nodes": nodes, "threads": cores, "seconds": waits[cores]}
         | {
             "speed-up": waits[1] / waits[cores],
-            "same draws": fit["posterior"].equals(fits[1]["posterior"]),
+            "same draws": fit.children["posterior"].equals(fits[1].children["posterior"]),
         }
         for cores, fit in fits.items()
     )

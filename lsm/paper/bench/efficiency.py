@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import lsm
 from lsm._convergence import ess_bulk, r_hat
@@ -40,7 +41,7 @@ def starts(case: str) -> Rows:
     fit = lsm.sample(
         network, model, draws=100, chains=CHAINS, cores=1, seed=1, progress=False, check=False
     )
-    position, intercept = (fit["posterior"][name].values for name in ("position", "intercept"))
+    position, intercept = _draws(fit)
     return [
         {
             "position": x[-1, :, 0],
@@ -60,7 +61,7 @@ def own_run(case: str, sampler: Any, iterations: int) -> Rows:
         network, model, sampler, draws=settings.draws, warmup=settings.warmup, thin=settings.thin,
         chains=CHAINS, cores=1, seed=settings.seed, progress=False, check=False,
     )  # fmt: skip
-    position, intercept = (fit["posterior"][name].values for name in ("position", "intercept"))
+    position, intercept = _draws(fit)
     run = Run(intercept, position[:, :, :, 0], fit["sample_stats"].attrs["cpu_time"])
     return [{"nodes": len(network.nodes), "iterations": 5 * settings.warmup} | summary(run)]
 
@@ -83,6 +84,11 @@ def peer_run(case: str, peer: str, version: str, iterations: int, found: Rows) -
         sum(chain.seconds for chain in chains),
     )
     return [{"nodes": len(network.nodes), "iterations": 5 * settings.warmup} | summary(run)]
+
+
+def _draws(fit: xr.DataTree) -> tuple[Array, Array]:
+    posterior = fit.children["posterior"].dataset
+    return posterior["position"].values, posterior["intercept"].values
 
 
 def _settings(network: Network, model: lsm.Model, iterations: int, walks: bool) -> Settings:

@@ -1,7 +1,6 @@
 """Every program on every case, each run kept as it finishes so that a stopped race resumes."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -42,9 +41,9 @@ def race(
     ]
     versions = installed() if any(name in PEERS for _, name, _ in wanted) else {}
     waiting = [(case, name, n) for case, name, n in wanted if name in versions]
-    run = partial(run_all, code=(*PEER_CODE, *_CASES), **options)
+    options["code"] = (*PEER_CODE, *_CASES)
     cases = [{"case": case} for case in dict.fromkeys(case for case, _, _ in waiting)]
-    found = run(starts, cases, labels=cases)
+    found = run_all(starts, cases, labels=cases, **options)
     while waiting:
         jobs = [
             {"case": case, "peer": name, "version": versions[name], "iterations": n}
@@ -52,7 +51,7 @@ def race(
             for case, name, n in waiting
         ]
         labels = [{"case": case, "program": name} for case, name, _ in waiting]
-        tables.append(run(peer_run, jobs, labels=labels))
+        tables.append(run_all(peer_run, jobs, labels=labels, **options))
         rows = tables[-1].to_dict("records")
         waiting = [(r["case"], r["program"], n) for r in rows if (n := next_length(r, minutes))]
     latest = pd.concat(tables).drop_duplicates(["case", "program"], keep="last")
