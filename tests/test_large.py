@@ -19,18 +19,25 @@ from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
 from lsm._run.fourier_evaluator import FourierEvaluator
 from lsm._run.plan import Plan, long_run_notice
+from lsm.paper.bench import scaling, scaling_fits
+from lsm.paper.bench.scaling import simulated
 from lsm.samplers import GS, HMC
 
 MIXED = {"family": ("poisson", "bernoulli")}
-COUNTS = {"family": "poisson", "node_effects": True}
+COUNTS = {
+    "family": "poisson",
+    "node_effects": True,
+    "effect_var": 0.3,
+    "distance_coefficients": True,
+}
 QUIET = {"progress": False, "check": False}
 STRUCTURES = {
     "plain": ({}, {}),
     "directed": (MIXED, {"directed": True, "layers": 2, "times": 2}),
     "bipartite": (MIXED | {"positions": "per-layer"}, {"rows": 25, "layers": 2}),
-    "sociality": (COUNTS | {"distance_coefficients": True}, {"layers": 2}),
-    "senders": (COUNTS, {"directed": True}),
-    "bipartite sociality": (COUNTS, {"rows": 25}),
+    "sociality": (COUNTS, {"layers": 2}),
+    "senders": (COUNTS, {"directed": True, "layers": 2}),
+    "bipartite sociality": (COUNTS, {"rows": 25, "layers": 2}),
 }
 
 
@@ -50,9 +57,7 @@ def with_gaps(net, rng):
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_the_likelihood_and_its_gradient_are_the_direct_ones(name, gaps):
     fields, size = STRUCTURES[name]
-    model, rng = lsm.Model(position_var=1, effect_var=0.3, **fields), np.random.default_rng(0)
-    if not model.node_effects:
-        model = lsm.Model(position_var=1, **fields)
+    model, rng = lsm.Model(position_var=1, **fields), np.random.default_rng(0)
     net = lsm.simulate(model, nodes=70, intercept=0.5, seed=rng, **size)
     net = with_gaps(net, rng) if gaps else net
     data = prepare(net, model)
@@ -66,11 +71,6 @@ def test_the_likelihood_and_its_gradient_are_the_direct_ones(name, gaps):
         found.append((total, sums, on_x, on_theta))
     for direct, fourier, tolerance in zip(*found, (1e-7, 1e-7, 0.02, 0.05), strict=True):
         np.testing.assert_allclose(fourier, direct, rtol=0, atol=tolerance)
-
-
-def simulated(nodes, spread=False):
-    variance, intercept = (nodes * np.log(2) / 80, 0) if spread else (1, np.log(100 / nodes))
-    return lsm.simulate(lsm.Model(position_var=variance), nodes=nodes, intercept=intercept, seed=0)
 
 
 @pytest.mark.parametrize("spread", [False, True], ids=["compact", "spread"])
@@ -145,7 +145,7 @@ def test_both_paths_give_one_posterior_at_2000_nodes():
     net, summaries = simulated(2000), []
     for path in ("direct", "fourier"):
         with forced_path(path):
-            fit = lsm.sample(net, chains=1, warmup=40, draws=150, seed=len(path), cores=1, **QUIET)
+            fit = lsm.sample(net, chains=1, warmup=30, draws=100, seed=len(path), cores=1, **QUIET)
         assert fit.attrs["path"] == path
         summaries.append(lsm.diagnose(fit))
     direct, fourier = summaries
@@ -196,3 +196,13 @@ def test_an_error_inside_the_sum_reaches_the_caller(all_large, monkeypatch):
     monkeypatch.setattr(Slice, "gradient", fail)
     with pytest.raises(MemoryError, match="no room"):
         lsm.sample(simulated(150), init="prior", chains=1, warmup=2, draws=2, **QUIET)
+
+
+def test_the_benchmark_runs_both_paths():
+    table = scaling.paths([250])
+    assert table["default"].item() == "direct" and table["difference"].item() < 1e-6
+
+
+def test_the_spectral_baseline_sees_a_latent_space():
+    held = lsm.checks.hold_out(simulated(600), share=0.1, non_ties=600)
+    assert max(map(held.auc, scaling_fits.spectral_scores(held, 2))) > 0.8

@@ -16,7 +16,16 @@ from lsm.paper import machine
 from lsm.paper.estimate import full_size_estimate
 from lsm.paper.output import publish, result_files, skipped_file
 
-NOTEBOOKS = ("method", "simulation", "timing", "kenya", "peers", "default_sampler", "claims")
+NOTEBOOKS = (
+    "method",
+    "simulation",
+    "timing",
+    "kenya",
+    "peers",
+    "default_sampler",
+    "large_networks",
+    "claims",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -68,7 +68,7 @@ def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
     row |= _diagnostics(fit, _distances(fit.posterior["position"], _pairs(held.train)))
     row["AUC"] = lsm.checks.score(fit, held, draws=400)["auc"]
     for dim in (2, 32):
-        row[f"spectral AUC, {dim}-d"] = max(map(held.auc, _spectral_scores(held, dim)))
+        row[f"spectral AUC, {dim}-d"] = max(map(held.auc, spectral_scores(held, dim)))
     draws = fit.posterior["position"].isel(chain=0, layer=0, time=0).values
     places = pd.DataFrame(draws.mean(axis=0).round(2), columns=["x", "y"])
     return {"network": name} | row, places.assign(
@@ -130,9 +130,12 @@ def _distances(position: xr.DataArray, pairs: Array) -> Array:
     return np.moveaxis(np.linalg.norm(first - second, axis=-1), -1, 0)
 
 
-def _spectral_scores(held: Any, dim: int) -> list[Array]:
-    """Inner products in the adjacency embedding; and in the regularised Laplacian's, with its
-    leading vector or without, inner products, cosines and distances."""
+def spectral_scores(held: Any, dim: int) -> list[Array]:
+    """Nine ways to score the held-out dyads, of which the baseline may take its best.
+
+    They are the inner products, cosines and distances in the adjacency embedding, and in the
+    regularised Laplacian's with its leading vector and without.
+    """
     adjacency, (source, target) = _adjacency(held.train), held.dyads[:, :2].T
     degree = adjacency.sum(axis=1)
     scale = sparse.diags_array((degree + degree.mean()) ** -0.5)
