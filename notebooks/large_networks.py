@@ -109,19 +109,20 @@ Markdown(
 #
 # A network of Facebook friends and one of co-authors in condensed matter physics are each fitted
 # without a tenth of their ties. The AUC is the chance that a held-out tie scores above a non-tie.
-# The spectral baseline gets the best of nine ways to score a pair, chosen on those same dyads.
+# The spectral baseline gets the best of twelve ways to score a pair, chosen on those same dyads.
 
 # %%
 real = out.latest("large_real").set_index("network")
 scores = ["AUC", "spectral AUC, 2-d", "spectral AUC, 32-d"]
-real[["nodes", *cost, *mixing, *scores]].T.map("{:.5g}".format)
+real.set_index("path", append=True)[["nodes", *cost, *mixing, *scores]].T.map("{:.5g}".format)
 
 # %%
 Markdown(
     "\n".join(
         f"- {name}: the AUC is {fit['AUC']:.3f}, against {fit['spectral AUC, 2-d']:.3f} for a "
-        f"spectral embedding in as many dimensions. {fit['share over 1.05']:.0%} of distances "
-        f"have an R-hat over 1.05.{' `sample` warned.' * fit['warned']}"
+        f"spectral embedding in as many dimensions. The intercept's R-hat is "
+        f"{fit['intercept R-hat']:.2f}, and {fit['share over 1.05']:.0%} of distances "
+        f"have one over 1.05.{' `sample` warned.' * fit['warned']}"
         for name, fit in real.iterrows()
     )
 )

@@ -6,7 +6,8 @@ import harness
 import numpy as np
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
-from scipy.spatial.distance import pdist
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist
 
 import lsm
 from lsm._fourier import all_pairs
@@ -18,6 +19,7 @@ from lsm._run.cost import forced_path, uses_fourier
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
 from lsm._run.fourier_evaluator import FourierEvaluator
+from lsm._run.outline import outline
 from lsm._run.plan import Plan, long_run_notice
 from lsm.paper.bench import scaling, scaling_fits
 from lsm.paper.bench.scaling import simulated
@@ -165,6 +167,18 @@ def test_a_network_spread_across_the_plane_unfolds():
     assert abs(fit.posterior["intercept"].mean()) < 0.05
 
 
+def test_every_big_component_is_laid_flat_and_apart():
+    net = simulated(1000, spread=True)
+    ties = sparse.coo_array((net.edge_weight, net.edge_index[:, :2].T), (1000, 1000))
+    twice = sparse.block_diag([ties + ties.T] * 2, format="csr")
+    tied = np.flatnonzero(twice.sum(axis=1)[:1000] >= 5)
+    halves = outline(twice, 2, np.random.default_rng(0)).reshape(2, 1000, 2)[:, tied]
+    for half in halves:
+        true = net.truth["position"].values[tied, 0, 0]
+        assert np.corrcoef(pdist(half), pdist(true))[0, 1] > 0.95
+    assert cdist(*halves).min() > 0.5
+
+
 @pytest.fixture
 def all_large(monkeypatch):
     monkeypatch.setattr(large, "MOST_SMALL", 10)
@@ -205,4 +219,6 @@ def test_the_benchmark_runs_both_paths():
 
 def test_the_spectral_baseline_sees_a_latent_space():
     held = lsm.checks.hold_out(simulated(600), share=0.1, non_ties=600)
-    assert max(map(held.auc, scaling_fits.spectral_scores(held, 2))) > 0.8
+    first, second = held.train.truth["position"].values[held.dyads[:, :2].T, 0, 0]
+    knowing = held.auc(-np.linalg.norm(first - second, axis=1))
+    assert max(map(held.auc, scaling_fits.spectral_scores(held, 2))) > knowing - 0.1 > 0.6

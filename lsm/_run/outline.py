@@ -13,6 +13,7 @@ from lsm._run.scaling import pivot_scaling
 
 _AVERAGINGS = 30
 _FARTHEST = 4.5  # standard deviations; unchecked, a dangling chain would take over an axis
+_FEW_NODES, _MOST_LAYOUTS = 50, 100  # smaller or further components need no layout of their own
 _BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains coincide
 
 
@@ -21,19 +22,33 @@ def outline(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array
     from scipy.sparse.csgraph import connected_components
 
     _, component = connected_components(ties, directed=False)
-    in_giant = component == np.bincount(component).argmax()
+    sizes = np.bincount(component)
     position = _BLUR * rng.standard_normal((ties.shape[0], dim))
-    if in_giant.sum() <= dim + 1:
+    if sizes.max() <= dim + 1:
         return position / _BLUR
-    giant = ties[in_giant][:, in_giant]
-    layout = _averaged(giant, pivot_scaling(giant, dim, rng))
-    position[in_giant] += layout
+    least = min(sizes.max(), max(_FEW_NODES, len(component) // _MOST_LAYOUTS))
+    layout, laid = np.zeros_like(position), np.zeros(len(component), bool)
+    for label in np.argsort(-sizes, kind="stable")[: min((sizes >= least).sum(), _MOST_LAYOUTS)]:
+        members = component == label
+        own = ties[members][:, members]
+        points = _averaged(own, pivot_scaling(own, dim, rng))
+        layout[members] = _beside(layout[laid], points, rng) if laid.any() else points
+        laid |= members
     # Having no ties to the rest, a small component belongs where nodes have few.
-    degree = np.diff(giant.indptr)
+    degree = np.diff(ties.indptr)[laid]
     appeal = np.exp((degree.min() - degree).astype(float))
-    hosts = rng.choice(len(layout), component.max() + 1, p=appeal / appeal.sum())
-    position[~in_giant] += layout[hosts[component[~in_giant]]]
+    hosts = rng.choice(np.flatnonzero(laid), len(sizes), p=appeal / appeal.sum())
+    layout[~laid] = layout[hosts[component[~laid]]]
+    position += layout
     return position - position.mean(axis=0)
+
+
+def _beside(others: Array, points: Array, rng: np.random.Generator) -> Array:
+    """`points`, shifted in a random direction until they clear the others."""
+    direction = rng.standard_normal(points.shape[1])
+    direction /= np.linalg.norm(direction)
+    overlap = (others * direction).sum(axis=1).max() - (points * direction).sum(axis=1).min()
+    return points + (overlap + 1) * direction
 
 
 def _averaged(ties: sparse.csr_array, layout: Array) -> Array:

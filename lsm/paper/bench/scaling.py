@@ -63,7 +63,7 @@ def _timings(engine: Any, jumps: int) -> dict[str, float]:
     x, theta = (array[0].copy() for array in engine.ladder.replicas[:2])
     evaluator, steps = engine.evaluator, round(large.usual_steps(engine.job.network))
     engine.ladder.log_step[0] = math.log(1.5 / steps)
-    iterate = partial(engine.run, Schedule(1, steps, steps, jumps, 0.8), 0, 1)
+    iterate = partial(engine.run, Schedule(1, float(steps), float(steps), jumps, 0.8), 0, 1)
     gradient = partial(evaluator.call, "force", x, theta, 0 * x, 0 * theta)
     gradient()
     return {

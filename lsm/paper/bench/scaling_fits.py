@@ -71,7 +71,7 @@ def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
         row[f"spectral AUC, {dim}-d"] = max(map(held.auc, spectral_scores(held, dim)))
     draws = fit.posterior["position"].isel(chain=0, layer=0, time=0).values
     places = pd.DataFrame(draws.mean(axis=0).round(2), columns=["x", "y"])
-    return {"network": name} | row, places.assign(
+    return {"network": name, "path": fit.attrs["path"]} | row, places.assign(
         sd=np.sqrt(draws.var(axis=0).mean(axis=1)).round(2)
     )
 
@@ -131,10 +131,10 @@ def _distances(position: xr.DataArray, pairs: Array) -> Array:
 
 
 def spectral_scores(held: Any, dim: int) -> list[Array]:
-    """Nine ways to score the held-out dyads, of which the baseline may take its best.
+    """Twelve ways to score the held-out dyads, of which the baseline may take its best.
 
-    They are the inner products, cosines and distances in the adjacency embedding, and in the
-    regularised Laplacian's with its leading vector and without.
+    They are the inner products, cosines and distances in the adjacency embedding; and in the
+    regularised Laplacian's with its leading vector, without it, and scaled as an eigenmap.
     """
     adjacency, (source, target) = _adjacency(held.train), held.dyads[:, :2].T
     degree = adjacency.sum(axis=1)
@@ -142,8 +142,9 @@ def spectral_scores(held: Any, dim: int) -> list[Array]:
     start = np.random.default_rng(0).random(len(degree))
     values, vectors = eigsh(adjacency, dim, which="LA", v0=start)
     laplacian = eigsh(scale @ adjacency @ scale, dim + 1, which="LA", v0=start)[1]
-    scores = []
-    for points in vectors * np.sqrt(values), laplacian[:, 1:], laplacian[:, :-1]:
+    scores, rest = [], laplacian[:, :-1]
+    eigenmap = adjacency @ (scale @ rest) / np.maximum(degree, 1)[:, None]
+    for points in vectors * np.sqrt(values), laplacian[:, 1:], rest, eigenmap:
         unit = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
         scores += [(each[source] * each[target]).sum(axis=1) for each in (points, unit)]
         scores.append(-np.linalg.norm(points[source] - points[target], axis=1))
