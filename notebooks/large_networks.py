@@ -6,7 +6,7 @@
 #
 # With squared distance it can. Write $\eta_{ij} = \alpha - \lVert x_i - x_j \rVert^2$. Then
 #
-# $$\log p(y \mid x, \alpha) = \sum_{\text{ties}} \eta_{ij} - \sum_{i < j} \log(1 + e^{\eta_{ij}}).$$
+# $$\log L = \sum_{\text{ties}} \eta_{ij} - \sum_{i < j} \log(1 + e^{\eta_{ij}}).$$
 #
 # The first sum is as short as the edge list. The second never looks at the data: it is the energy
 # of $N$ particles that repel each other through one smooth bump. Spread the particles on a grid,
@@ -68,7 +68,7 @@ Markdown(
     f"and their log-likelihoods differ by {both['difference']:.0e}. Ten times the nodes costs at "
     f"most {growth['gradient growth'].max():.1f} times the time per gradient and "
     f"{growth['memory growth'].max():.1f} times the memory. At {last['nodes']:,.0f} nodes a "
-    f"gradient takes {last['gradient ms']:.0f} ms. An iteration grows a little faster than that, "
+    f"gradient takes {last['gradient ms']:.0f} ms. An iteration grows faster than that, "
     "because its steps must shrink as the fourth root of the size."
 )
 
@@ -97,11 +97,14 @@ fits[cost + mixing + truth].T.map("{:.5g}".format)
 errors = (fits["intercept"] - fits["true intercept"]).abs() / fits["intercept sd"]
 Markdown(
     "\n".join(
-        f"- {name}: the intercept is {errors[name]:.1f} posterior sd from the truth, intervals "
+        f"- {name}: the intercept is {errors[name]:.1f} posterior sd from the truth, with an R-hat "
+        f"of {fit['intercept R-hat']:.3f} and an ESS of {fit['intercept ESS']:.0f}. Intervals "
         f"cover {fit['90% coverage']:.0%} of distances, and {fit['share over 1.05']:.0%} of them "
         f"have an R-hat over 1.05.{' `sample` warned.' * fit['warned']}"
         for name, fit in fits.iterrows()
     )
+    + f"\n\nThe processor was an {out.latest('large_million').attrs['processor']}, under a load "
+    f"average of {fits['load'].min():.0f} to {fits['load'].max():.0f}."
 )
 
 # %% [markdown]
@@ -109,6 +112,7 @@ Markdown(
 #
 # A network of Facebook friends and one of co-authors in condensed matter physics are each fitted
 # without a tenth of their ties. The AUC is the chance that a held-out tie scores above a non-tie.
+# Our score averages four chains.
 # The spectral baseline gets the best of twelve ways to score a pair, chosen on those same dyads.
 
 # %%
