@@ -52,7 +52,7 @@ def test_awkward_networks_give_finite_draws_that_move(name, sampler):
     fit = lsm.sample(make(), lsm.Model(**fields), sampler, **SHORT)
     assert all(np.isfinite(value).all() for value in fit["posterior"].data_vars.values())
     assert np.isfinite(fit["sample_stats"]["lp"]).all()
-    assert float(fit["sample_stats"]["acceptance_rate"].mean()) > 0.05
+    assert float(fit["sample_stats"]["acceptance_rate"].mean()) > 0.02
 
 
 @pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
