@@ -33,10 +33,10 @@ def uncertain_map(places: pd.DataFrame) -> Figure:
     """Mean positions, coloured by their standard deviation; the surest are drawn last."""
     figure, ax = plt.subplots(figsize=(0.8 * PAGE_WIDTH, 4.6))
     places = places.sort_values("sd", ascending=False)
-    norm = LogNorm(*places["sd"].quantile([0.01, 0.99]))
-    dots = ax.scatter(places["x"], places["y"], c=places["sd"], s=4, lw=0, norm=norm)
+    low, high = places["sd"].quantile([0.01, 0.99])
+    dots = ax.scatter(places["x"], places["y"], c=places["sd"], s=4, lw=0, norm=LogNorm(low, high))
     ax.set(aspect="equal", xlabel="$x_1$", ylabel="$x_2$")
     bar = figure.colorbar(dots, label="Posterior sd of a coordinate", shrink=0.7, format="{x:g}")
-    bar.set_ticks([t for t in (0.05, 0.1, 0.2, 0.5, 1, 2) if norm.vmin <= t <= norm.vmax])
+    bar.set_ticks([t for t in (0.05, 0.1, 0.2, 0.5, 1, 2) if low <= t <= high])
     bar.minorticks_off()
     return figure
