@@ -26,7 +26,7 @@ def outline(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array
     position = _BLUR * rng.standard_normal((ties.shape[0], dim))
     if sizes.max() <= dim + 1:
         return position / _BLUR
-    least = min(sizes.max(), max(_FEW_NODES, len(component) // _MOST_LAYOUTS))
+    least = min(int(sizes.max()), max(_FEW_NODES, len(component) // _MOST_LAYOUTS))
     layout, laid = np.zeros_like(position), np.zeros(len(component), bool)
     for label in np.argsort(-sizes, kind="stable")[: min((sizes >= least).sum(), _MOST_LAYOUTS)]:
         members = component == label
