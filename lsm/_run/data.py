@@ -42,9 +42,8 @@ class Data:
     groups: int
     n_nodes: int
     n_rows: int
-    pull: (
-        Array  # per tie; this and the rest come from `guesses`. A Poisson tie pulls by its weight.
-    )
+    # The rest come from `guesses`.
+    pull: Array  # per tie; a Poisson tie pulls by its weight
     totals: Array  # (layer, time): the summed pulls
     first_theta: Array
     directions: Array
@@ -165,8 +164,9 @@ def _constant(network: Network, names: Sequence[str], trials: Covariate | None) 
     constant = 0.0
     for name in sorted(set(names)):
         family, chosen = FAMILIES[name], np.equal(names, name)[network.edge_index[:, 2]]
-        needed = trials is not None and family.needs == "trials"
-        extra = trials.at(*network.edge_index[chosen].T) if trials and needed else None
+        extra = None
+        if trials is not None and family.needs == "trials":
+            extra = trials.at(*network.edge_index[chosen].T)
         constant += float(family.constant(network.edge_weight[chosen], extra).sum())
     return constant
 

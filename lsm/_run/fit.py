@@ -118,7 +118,7 @@ def build_fit(
     )
 
 
-def _labelled(job: Job, variables: dict[str, tuple[tuple[str, ...], Array]]) -> xr.Dataset:
+def _labelled(job: Job, variables: Variables) -> xr.Dataset:
     labels = label_coords(job.network)
     labels["covariate"] = np.array(list(job.model.covariates or ()), object)
 

@@ -17,7 +17,7 @@ from lsm._run import large
 from lsm._run.chain import Job, arrays_of
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
-from lsm._run.team import Team, is_large
+from lsm._run.team import Team, needs_team
 from lsm._run.ties import Ties
 
 _PROBES = 128  # or one for each node, if a search must tell layouts apart
@@ -37,7 +37,8 @@ class Engine:
     ) -> None:
         self.job, self.evaluator, self.rng, self.trace = job, evaluator, rng, trace
         self.prior = job.prior
-        self.team = Team(evaluator, job.threads) if is_large(job.data) and not job.slices else None
+        teamed = needs_team(job.data) and not job.slices
+        self.team = Team(evaluator, job.threads) if teamed else None
         self.stand_in = getattr(self.team or evaluator, "stand_in", None)
         self.without = set(getattr(job.sampler, "without", ()))
         data = job.data
@@ -118,16 +119,12 @@ class Engine:
     @property
     def searching_jumps(self) -> int:
         """Attempts per iteration that cost about a quarter of a short trajectory."""
-        return 0 if "jumps" in self.without else self._jumps_worth_trying
-
-    @property
-    def _jumps_worth_trying(self) -> int:
+        if "jumps" in self.without:
+            return 0
         job, attempts = self.job, 1 + len(self.job.ties.strength) // 3
-        return (
-            min(attempts, large.affordable_jumps(job.network, job.model))
-            if job.slices
-            else attempts
-        )
+        if job.slices:
+            return min(attempts, large.affordable_jumps(job.network, job.model))
+        return attempts
 
     @property
     def most_jumps(self) -> int:

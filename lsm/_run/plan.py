@@ -128,11 +128,12 @@ def streamed_if_large(network: Network, model: Model, plan: Plan) -> Plan:
 
 
 def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
-    needed = plan.chains * plan.held * draw_bytes(network, model)
-    if needed + weights_bytes(network, model) > _WORTH_COLLECTING:
+    weights, per_draw = weights_bytes(network, model), plan.chains * draw_bytes(network, model)
+    needed = plan.held * per_draw
+    if needed + weights > _WORTH_COLLECTING:
         gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws
     available = int(0.9 * available_memory())
-    if (weights := weights_bytes(network, model)) > available:
+    if weights > available:
         raise ValueError(
             f"The dyads of this network need {_size(weights)} and {_size(available)} is free. "
             "Fit fewer nodes, layers or times."
@@ -145,7 +146,7 @@ def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> No
         history = 0
     else:
         advice = ""
-    fitting = (available - weights - history) // (plan.chains * draw_bytes(network, model))
+    fitting = (available - weights - history) // per_draw
     if fitting < 1:
         advice += " Use fewer chains."
     elif fitting < plan.held:

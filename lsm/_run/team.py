@@ -23,7 +23,7 @@ LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what the
 _BLOCKS = 8
 
 
-def is_large(data: Data) -> bool:
+def needs_team(data: Data) -> bool:
     return math.prod(data.shape) // 2 >= LEAST_DYADS
 
 
