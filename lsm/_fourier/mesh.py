@@ -13,14 +13,13 @@ from scipy import fft
 
 from lsm._fourier import splines
 from lsm._fourier.bump import Bump, Gradient
-from lsm._kernels.jit import Array
-from lsm._kernels.pairs import LANES
+from lsm._kernels.jit import LANES, Array
 
 Profile = Callable[[Array], Array]
 
 
 def spline_order(exact: bool) -> int:
-    return 2 * LANES if exact else LANES
+    return 16 if exact else 8
 
 
 def least_lengths(extent: Array, reach: float, spacing: float, exact: bool) -> Array:

@@ -1,4 +1,4 @@
-"""Between points and a regular grid, through B-splines one or two vectors wide.
+"""Between points and a regular grid, through B-splines a few vectors wide.
 
 A grid is flat, with shape (1, size). The lengths of the tuples in a `Stencil` are known when
 compiling, so every loop over coordinates or over a spline's support unrolls.
@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm._kernels.jit import Array, aligned_zeros, inline, kernel
-from lsm._kernels.pairs import LANES
+from lsm._kernels.jit import LANES, Array, aligned_zeros, inline, kernel
 from lsm._kernels.simd import Pack, full_like
 from lsm._kernels.simd_memory import add_to_lanes, load_points, load_row, sum_all
 
@@ -102,11 +101,9 @@ def spread(stencil: Stencil, points: Array, charge: Array, scratch: Array, grid:
 def gather(
     stencil: Stencil, points: Array, charge: Array, scratch: Array, grid: Array, out: Array
 ) -> None:
-    """Fill `out` with charge times the grid's gradient and, last, its value, at each point.
-
-    The spline must be one vector wide.
-    """
-    dim = len(stencil.corner)
+    """Fill `out` with charge times the grid's gradient and, last, its value, at each point."""
+    dim, order = len(stencil.corner), LANES * len(stencil.vectors)
+    zero = full_like(load_points(1, stencil.values, 0), 0.0)
     for node in range(points.shape[1]):
         start, offset = _locate(stencil, points, node, dim - 1)
         for axis in range(dim - 1):
@@ -114,22 +111,25 @@ def gather(
             start += shift
             _tabulate(stencil, stencil.values, across, scratch[axis])
             _tabulate(stencil, stencil.slopes, across, scratch[2 + axis])
-        along = _weights(stencil, stencil.values, 0, offset) * charge[node]
-        value = by_first = by_second = full_like(along, 0.0)
-        for b in range(LANES if dim > 2 else 1):
-            plane = tilt = full_like(along, 0.0)
-            for a in range(LANES if dim > 1 else 1):
-                at = start + a * stencil.strides[0] + b * stencil.strides[dim - 2]
-                row = load_points(1, grid, at)
-                plane += row * scratch[0, 0, a]
-                tilt += row * scratch[2, 0, a]
-            value += plane * scratch[1, 0, b]
-            by_first += tilt * scratch[1, 0, b]
-            by_second += plane * scratch[3, 0, b]
+        height = by_first = by_second = by_last = zero
+        for vector in stencil.vectors:
+            along, value = _weights(stencil, stencil.values, vector, offset), zero
+            for b in range(order if dim > 2 else 1):
+                plane = tilt = zero
+                for a in range(order if dim > 1 else 1):
+                    at = start + a * stencil.strides[0] + b * stencil.strides[dim - 2] + vector
+                    row = load_points(1, grid, at)
+                    plane += row * scratch[0, 0, a]
+                    tilt += row * scratch[2, 0, a]
+                value += plane * scratch[1, 0, b]
+                by_first += tilt * scratch[1, 0, b] * along
+                by_second += plane * scratch[3, 0, b] * along
+            by_last += value * _weights(stencil, stencil.slopes, vector, offset)
+            height += value * along
+        factor = stencil.per_unit * charge[node]
         if dim > 1:
-            out[0, node] = sum_all(by_first * along) * stencil.per_unit
+            out[0, node] = sum_all(by_first) * factor
         if dim > 2:
-            out[1, node] = sum_all(by_second * along) * stencil.per_unit
-        slope = _weights(stencil, stencil.slopes, 0, offset)
-        out[dim - 1, node] = sum_all(value * slope) * stencil.per_unit * charge[node]
-        out[dim, node] = sum_all(value * along)
+            out[1, node] = sum_all(by_second) * factor
+        out[dim - 1, node] = sum_all(by_last) * factor
+        out[dim, node] = sum_all(height) * charge[node]

@@ -1,6 +1,7 @@
 """Numba's options, set once, and its disk cache made safe against edits."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -8,12 +9,18 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-VECTOR_BYTES = 64
-PADDING = 16  # float32 lanes in a vector; rows are padded to a multiple of it
+# Vectors wider than the processor's would spill out of its registers. Tests set the variable.
+VECTOR_BYTES = int(
+    os.environ.get("LSM_VECTOR_BYTES") or (64 if "+avx512f" in get_host_cpu_features() else 32)
+)
+LANES = VECTOR_BYTES // 8  # doubles in a vector
+PADDING = 16  # rows are padded to the widest vector of floats, so a checkpoint suits any processor
+_CACHE_LINE = 64
 
 # Kernels allocate nothing, so they can do without reference counts, whose atomic updates would
 # cost more than a short row. NaN keeps its meaning.
@@ -49,7 +56,7 @@ def c_function(function: Callable[..., Any], signature: Any, variant: str) -> An
 
 def _cached(compiler: Any, function: Callable[..., Any], variant: str, **options: Any) -> Any:
     # Numba names cache files after the function and watches only that function's own file.
-    stamp = hashlib.sha256((_source_digest() + variant).encode()).hexdigest()[:12]
+    stamp = hashlib.sha256(f"{_source_digest()}{variant}{VECTOR_BYTES}".encode()).hexdigest()[:12]
     function.__qualname__ = f"{function.__name__.strip('<>')}_{stamp}"
     try:
         return compiler(cache=True, **_OPTIONS, **options)(function)
@@ -74,6 +81,6 @@ def padded(n_nodes: int, multiple: int = PADDING) -> int:
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    buffer = np.zeros(size + VECTOR_BYTES, np.uint8)
-    start = -buffer.ctypes.data % VECTOR_BYTES
+    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
     return buffer[start : start + size].view(dtype).reshape(shape)

@@ -13,7 +13,7 @@ from lsm._kernels import predictor
 from lsm._kernels.addresses import view
 from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT, STACK, Table, weight_rows
 from lsm._kernels.form import Form, score, terms
-from lsm._kernels.jit import Array, inline
+from lsm._kernels.jit import LANES, Array, inline
 from lsm._kernels.predictor import Slice, baseline, slice_of
 from lsm._kernels.simd import Pack, full_like, n_lanes, sqrt, staircase, where
 from lsm._kernels.simd_memory import (
@@ -28,7 +28,6 @@ from lsm._kernels.simd_memory import (
 )
 from lsm._kernels.vecmath import at_least
 
-LANES = 8
 FACTORS = 992  # this many factors up to 2 multiply to a finite double
 RUN = FACTORS // (2 * STACK * LANES) * LANES
 LOGLIK, RATE = 0, 1
