@@ -1,5 +1,10 @@
 """The compiled sums against their NumPy and SciPy twins."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import naive
 import numba
 import numpy as np
@@ -158,7 +163,20 @@ def test_inner_loops_are_vector_code_without_calls_to_exp(name):
     function = likelihood._BUILDERS[name](prepare(network, MODELS[0]).form)
     words = [numba.intp] * function.__code__.co_argcount
     code = numba.cfunc(numba.float64(*words), **jit._OPTIONS)(function).inspect_llvm()  # uncached
-    assert (
-        "fmul contract <16 x float>" if name == "force" else "fmul contract <8 x double>"
-    ) in code
+    vector = f"<{2 * jit.LANES} x float>" if name == "force" else f"<{jit.LANES} x double>"
+    assert f"fmul nsz contract {vector}" in code
     assert "llvm.exp." not in code
+
+
+def test_the_other_width_of_vector_passes_too():
+    tests = Path(__file__).parent
+    chosen = [
+        f"{tests}/test_kernels.py::test_huge_counts_get_a_force_in_double_precision",
+        f"{tests}/test_kernels.py::test_long_rows_of_the_largest_factors_do_not_overflow",
+        f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-mesh]",
+        f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-near]",
+    ]
+    other = {"LSM_VECTOR_BYTES": {32: "64", 64: "32"}[jit.VECTOR_BYTES]}
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *chosen]
+    run = subprocess.run(command, env=os.environ | other, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout

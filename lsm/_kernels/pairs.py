@@ -15,7 +15,7 @@ from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT, STACK, Table, weight_row
 from lsm._kernels.form import Form, score, terms
 from lsm._kernels.jit import LANES, Array, inline
 from lsm._kernels.predictor import Slice, baseline, slice_of
-from lsm._kernels.simd import Pack, full_like, n_lanes, sqrt, staircase, where
+from lsm._kernels.simd import Pack, full_like, multiply_add, n_lanes, sqrt, staircase, where
 from lsm._kernels.simd_memory import (
     add_to_lanes,
     add_to_stack,
@@ -182,7 +182,7 @@ def _slice_force(form: Form, part: Slice, frames: Array, on_theta: Array) -> Non
             predictor.pull_coefficients(form, slope, part, node, j)
             predictor.pull_columns(form, slope, part, j)
             tension = part.scale * (slope if form.squared else slope / at_least(distance, 1e-12))
-            pull += tension * offset
+            pull = multiply_add(tension, offset, pull)
             add_to_lanes(on_columns, j, tension * offset)
             floor = full_like(floor, -np.inf)
             j += form.lanes

@@ -1,6 +1,6 @@
 """Explicit vectors for Numba: the type and its arithmetic.
 
-A `Pack` is a small grid of 512-bit vectors, each of 8 doubles or 16 floats. Its first axis is the
+A `Pack` is a small grid of vectors, of 512 bits with AVX-512 and 256 without. Its first axis is the
 coordinate. Its second, the stack, holds independent work whose instructions are interleaved to hide
 their latency. Arithmetic broadcasts numbers and axes of length one, as NumPy does.
 
@@ -21,7 +21,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from lsm._kernels.jit import VECTOR_BYTES
 
 Pack = Any  # for annotations: packs exist only in compiled code
-FUSE = ("contract",)
+FUSE = ("contract", "nsz")
 INDEX = ir.IntType(32)
 
 
@@ -91,15 +91,18 @@ def _binary(function: Any, emit: Callable[..., Any], mask: bool = False) -> None
         lower_builtin(function, *kinds)(_cellwise(emit))
 
 
-def _unary(function: Any, name: str) -> None:
-    def emit(builder: Any, vector: Any) -> Any:
-        if name == "fneg":
-            return builder.fneg(vector)
-        symbol = f"llvm.{name}.v{vector.type.count}{vector.type.element.intrinsic_name}"
-        signature = ir.FunctionType(vector.type, [vector.type])
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *vectors: Any) -> Any:
+        kind = vectors[0].type
+        symbol = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+        signature = ir.FunctionType(kind, [kind] * len(vectors))
         callee = cgutils.get_or_insert_function(builder.module, signature, symbol)
-        return builder.call(callee, [vector])
+        return builder.call(callee, vectors)
 
+    return emit
+
+
+def _unary(function: Any, emit: Callable[..., Any]) -> None:
     type_callable(function)(lambda _: lambda a: _broadcast(a))
     lower_builtin(function, PackType)(_cellwise(emit))
 
@@ -113,9 +116,15 @@ for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fd
         _binary(_function, lambda b, x, y, code=_code: getattr(b, code)(x, y, flags=FUSE))
 for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _binary(getattr(operator, _name), lambda b, x, y, c=_code: b.fcmp_ordered(c, x, y), mask=True)
-_unary(operator.neg, "fneg")
-_unary(abs, "fabs")
-_unary(sqrt, "sqrt")
+_unary(operator.neg, lambda builder, vector: builder.fneg(vector, flags=FUSE))
+_unary(abs, _llvm("fabs"))
+_unary(sqrt, _llvm("sqrt"))
+
+
+@intrinsic
+def multiply_add(_: Any, first: Any, second: Any, addend: Any) -> Any:
+    """`first * second + addend`. Written so, it stays fused where the product has another use."""
+    return _broadcast(first, second, addend)(first, second, addend), _cellwise(_llvm("fmuladd"))
 
 
 @intrinsic

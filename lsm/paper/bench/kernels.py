@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pandas as pd
 
-from lsm._kernels.jit import Array
+from lsm._kernels.jit import VECTOR_BYTES, Array
 from lsm._kernels.simd_memory import stack_points, sum_all
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
@@ -49,7 +49,7 @@ def kernel_times(nodes: int = 500) -> pd.DataFrame:
             ("log-likelihood", np.float64, partial(call, "total", x, level, 0, 1, np.zeros(2))),
         ]:
             start = np.linspace(0, 1, _VECTORS, dtype=real)[:, None].copy()
-            lanes = _VECTORS * _ROUNDS * 64 // start.itemsize
+            lanes = _VECTORS * _ROUNDS * VECTOR_BYTES // start.itemsize
             peak = _fastest(partial(_multiply_add, start, 0.5)) / lanes
             per_dyad = _fastest(action) / network.n_dyads
             rows.append(
