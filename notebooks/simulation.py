@@ -29,7 +29,7 @@ shift = 0.0  # the paper's c
 
 # %%
 out = Output("simulation", scale)
-runs = runs or out.pick(test=2, reduced=10, full=250)
+runs = runs or out.pick(test=2, reduced=6, full=250)
 iterations = iterations or out.pick(test=2_000, reduced=15_000, full=30_000)
 nodes = nodes or out.pick(test=48, reduced=120, full=120)
 short_runs = min(runs, 50)
