@@ -22,7 +22,7 @@ from scipy.special import expit, gammaln, log_expit, log_ndtr
 from lsm._kernels.jit import Array, inline
 from lsm._kernels.simd import Pack, full_like, sqrt
 from lsm._kernels.special import log_gamma, normal_tail, rough_digamma, softplus
-from lsm._kernels.vecmath import at_least, exp, log
+from lsm._kernels.vecmath import at_least, exp, log, logistic
 
 Terms = tuple[Pack, Pack, Pack, Pack]
 Score = tuple[Pack, Pack]
@@ -67,7 +67,7 @@ def _bernoulli_terms(y: Pack, eta: Pack, extra: Pack) -> Terms:
 
 
 def _bernoulli_score(y: Pack, eta: Pack, extra: Pack) -> Score:
-    return y - 1.0 / (1.0 + exp(-eta)), full_like(eta, 0.0)
+    return y - logistic(eta), full_like(eta, 0.0)
 
 
 BERNOULLI = Family(

@@ -6,7 +6,7 @@ from lsm._model import Model, checked_model
 from lsm._network import Network, require_memory
 from lsm._parameters import checked_parameters, parameter_names
 from lsm._run.data import check_weights, checked_network, prepare
-from lsm._run.fourier_evaluator import quickest_evaluator
+from lsm._run.fourier_evaluator import evaluator_for, fourier_slices
 from lsm._run.weights import weights_bytes
 
 
@@ -47,6 +47,6 @@ def log_likelihood(
         raise ValueError(f"The likelihood of this model also needs {' and '.join(lacking)}.")
     require_memory(weights_bytes(network, model), "The likelihood of this network")
     data = prepare(network, model)
-    return quickest_evaluator(network, model, data).loglik(
+    return evaluator_for(data, fourier_slices(network, model)).loglik(
         data.kernel_positions(values["position"]), data.packing.theta(values)
     )

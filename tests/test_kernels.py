@@ -15,6 +15,7 @@ from scipy import stats
 
 import lsm
 from lsm._kernels import jit, likelihood
+from lsm._kernels.dyads import STRIP
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
 
@@ -105,10 +106,7 @@ def test_rough_change_is_near_its_twin_and_reverses_exactly(model, **case):
     assert call("rough_change", x, intercept, 0, 0, 1, point, out) == pytest.approx(-there, **EXACT)
 
 
-@quick
-@given(**examples)
-def test_force_equals_its_twin_in_single_precision(model, **case):
-    network, position, intercept = example(model, **case)
+def check_force(model, network, position, intercept):
     data = prepare(network, model)
     x = data.kernel_positions(position)
     on_x, on_intercept = np.empty_like(x), np.empty_like(intercept)
@@ -117,6 +115,17 @@ def test_force_equals_its_twin_in_single_precision(model, **case):
     n = len(position)
     np.testing.assert_allclose(on_x, data.kernel_positions(expected[0]), rtol=1e-3, atol=2e-4 * n)
     np.testing.assert_allclose(on_intercept, expected[1], rtol=1e-3, atol=2e-4 * n)
+
+
+@quick
+@given(**examples)
+def test_force_equals_its_twin_in_single_precision(model, **case):
+    check_force(model, *example(model, **case))
+
+
+@pytest.mark.parametrize("kind", ["undirected", "bipartite"])
+def test_force_equals_its_twin_across_strips(kind):
+    check_force(MODELS[0], *example(MODELS[0], 2 * STRIP + 21, kind, times=1))
 
 
 def test_huge_counts_get_a_force_in_double_precision():
@@ -172,6 +181,7 @@ def test_the_other_width_of_vector_passes_too():
     tests = Path(__file__).parent
     chosen = [
         f"{tests}/test_kernels.py::test_huge_counts_get_a_force_in_double_precision",
+        f"{tests}/test_kernels.py::test_force_equals_its_twin_across_strips[bipartite]",
         f"{tests}/test_kernels.py::test_long_rows_of_the_largest_factors_do_not_overflow",
         f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-mesh]",
         f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-near]",

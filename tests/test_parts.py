@@ -14,6 +14,7 @@ import lsm
 from lsm._families import FAMILIES
 from lsm._kernels import special as packed
 from lsm._kernels import vecmath
+from lsm._kernels.jit import VECTOR_BYTES
 from lsm._kernels.simd_memory import add_to_lanes, load_points
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
@@ -175,6 +176,18 @@ def test_special_functions_equal_scipys():
     hazard = np.sqrt(2 / np.pi) / special.erfcx(-u / np.sqrt(2))
     expected = [np.log(a), special.gammaln(a), np.logaddexp(0, u), special.log_ndtr(u), hazard]
     np.testing.assert_allclose(found[:, 0], expected, rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize(("real", "error"), [(np.float32, 2e-5), (np.float64, 1e-13)])
+def test_the_logistic_keeps_its_relative_error_far_into_the_tail(real, error):
+    @numba.njit
+    def evaluate(eta, out):
+        for j in range(0, eta.shape[1], VECTOR_BYTES // eta.itemsize):
+            add_to_lanes(out, j, vecmath.logistic(load_points(1, eta, j)))
+
+    eta = np.append(np.linspace(-45, 45, 1598), [-1e30, 1e30]).astype(real)[None]
+    evaluate(eta, found := np.zeros_like(eta))
+    np.testing.assert_allclose(found, special.expit(eta.astype(float)), rtol=error, atol=1e-21)
 
 
 @pytest.mark.parametrize("sampler", [lsm.samplers.GS(), lsm.samplers.HMC()], ids=["GS", "HMC"])

@@ -14,6 +14,7 @@ from lsm._kernels.form import Form, only_with
 from lsm._kernels.jit import Array, inline
 
 STACK = 4  # rows summed at once; a range of rows starts at a multiple of it
+STRIP = 256  # columns whose tensions fit in the fastest cache
 # The columns of `Table.layer_table`. The last three are -1 where they do not apply.
 FAMILY, SCALE_AT, DISPERSION_AT, TRIALS_AT = range(4)
 
@@ -30,7 +31,7 @@ class Table(NamedTuple):
     groups: int
     first_row: int
     last_row: int
-    first_column: int  # pairs to the left of it lie within one side of a bipartite network
+    columns_summed: int  # pairs further right lie within one side of a bipartite network
     coefficients: int  # this and the next two are those of the Layout
     effects: int
     size: int
@@ -43,6 +44,7 @@ class Table(NamedTuple):
     patterns: int  # (layer, time, height): each row's blank
     blanks: int  # (pattern, width)
     written: int  # (STACK, width); this and the rest are scratch
+    tensions: int  # (STACK, STRIP)
     frames: int
     pulls: int
 
@@ -63,8 +65,8 @@ def _written_rows(
         row = node + place
         last, pattern = starts[layer, time, direction, row + 1], patterns[layer, time, row]
         blanks = view(table.blanks, (pattern + 1, table.width), form.real)
-        # A stack is summed from the diagonal on; one row, from the start.
-        for j in range(np.uint64(node & -form.lanes if count > 1 else 0), np.uint64(table.width)):
+        # A stack is summed up to the diagonal; one row, to its end.
+        for j in range((node & -form.lanes) + form.lanes if count > 1 else table.width):
             written[place, j] = blanks[pattern, j]
         columns, values = (
             view(table.columns, (last,), np.int32),

@@ -39,9 +39,9 @@ def internal(function: Callable[..., Any]) -> Any:
 
 
 def summing(function: Callable[..., Any]) -> Any:
-    """Like `internal`, but sums may be regrouped (once, when compiling) so that they vectorise."""
+    """Like `inline`, but sums may be regrouped (once, when compiling) so that they vectorise."""
     options = {**_INTERNAL, "fastmath": {"contract", "reassoc"}}
-    return numba.njit(**options)(function)
+    return numba.njit(forceinline=True, **options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

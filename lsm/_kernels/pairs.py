@@ -11,7 +11,7 @@ import numpy as np
 
 from lsm._kernels import predictor
 from lsm._kernels.addresses import view
-from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT, STACK, Table, weight_rows
+from lsm._kernels.dyads import DISPERSION_AT, SCALE_AT, STACK, STRIP, Table, weight_rows
 from lsm._kernels.form import Form, score, terms
 from lsm._kernels.jit import LANES, Array, inline
 from lsm._kernels.predictor import Slice, baseline, slice_of
@@ -23,6 +23,7 @@ from lsm._kernels.simd_memory import (
     load_rows,
     multiply_all,
     stack_points,
+    store_rows,
     sum_all,
     sum_coordinates,
 )
@@ -60,9 +61,20 @@ def _added(sums: Sums, counted: Pack, linear: Pack, rate: Pack, factor: Pack) ->
 
 
 @inline
-def _floor_above(stairs: Pack, node: int, start: int) -> Pack:
-    """A bound that observed weights meet right of the diagonal, and nothing meets elsewhere."""
-    return where(stairs > node - start, -np.inf, np.nan)
+def _observed(y: Pack) -> Pack:
+    return y == y  # NaN equals nothing
+
+
+@inline
+def _last_dyads(
+    table: Table, stairs: Pack, weights: Array, row: int, node: int
+) -> tuple[int, Pack]:
+    """The column where a stack's last vectors start, and their weights left of the diagonal.
+
+    Sums run leftward from there. Unlike the upper triangle, the lower has no padding to cross.
+    """
+    j = min(node, table.columns_summed - 1) & -n_lanes(stairs)
+    return j, where(stairs < node - j, load_rows(stairs, weights, row, j), np.nan)
 
 
 @inline
@@ -95,7 +107,7 @@ def change(
     group, time, node = unit
     frame = x[group, time]
     before, after = stack_points(form.dim, 1, frame, node), stack_points(form.dim, 1, point, 0)
-    floor = full_like(staircase(x.dtype, 1), -np.inf)
+    like = staircase(x.dtype, 1)
     overall = 0.0
     for layer in _layers_of(table, group):
         gain = rate = 0.0
@@ -104,11 +116,11 @@ def change(
             weights, row = weight_rows(form, table, part.at, node, 1)
             shift, j = shifts[1] if direction else shifts[0], 0
             while j < table.nodes:
-                old = new = _no_sums(floor)
+                old = new = _no_sums(like)
                 stop = min(j + FACTORS, table.nodes)
                 while j < stop:
-                    y = load_rows(floor, weights, row, j)
-                    others, counted = load_points(form.dim, frame, j), y >= floor
+                    y = load_rows(like, weights, row, j)
+                    others, counted = load_points(form.dim, frame, j), _observed(y)
                     level, extra = baseline(form, part, y, node, j)
                     eta = level - part.scale * _distance(form, before - others)
                     old = _added(old, counted, *terms(form, part.family, y, eta, extra)[:3])
@@ -136,18 +148,16 @@ def total(
         for node in range(table.first_row, table.last_row, STACK):
             weights, row = weight_rows(form, table, part.at, node, STACK)
             here = stack_points(form.dim, STACK, frame, node)
-            j = max(node, table.first_column) & -LANES
-            floor = _floor_above(stairs, node, j)
-            while j < table.nodes:
-                stop = min(j + RUN, table.nodes)
-                while j < stop:
-                    y = load_rows(stairs, weights, row, j)
+            j, y = _last_dyads(table, stairs, weights, row, node)
+            while j >= 0:
+                stop = max(j - RUN, -1)
+                while j > stop:
                     level, extra = baseline(form, part, y, node, j)
                     distance = _distance(form, here - load_points(form.dim, frame, j))
                     found = terms(form, part.family, y, level - part.scale * distance, extra)
-                    sums = _added(sums, y >= floor, found[0] - found[3], found[1], found[2])
-                    floor = full_like(floor, -np.inf)
-                    j, pending = j + LANES, pending + LANES
+                    sums = _added(sums, _observed(y), found[0] - found[3], found[1], found[2])
+                    j, pending = j - LANES, pending + LANES
+                    y = load_rows(stairs, weights, row, max(j, 0))
                 if pending >= RUN:
                     loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
                     rate += sum_all(sums.rate)
@@ -158,35 +168,53 @@ def total(
 
 
 @inline
+def _pull_strip(
+    form: Form, frames: Array, tensions: Array, here: Pack, strip: tuple[int, int], pull: Pack
+) -> Pack:
+    """Add the pulls of a strip's `tensions` to its columns in `frames[2]`, and to `pull`."""
+    j, stop = strip
+    while j > stop:
+        offset = here - load_points(form.dim, frames[0], j)
+        tension = load_rows(here, tensions, 0, strip[0] - j)
+        pull = multiply_add(tension, offset, pull)
+        add_to_lanes(frames[2], j, tension * offset)
+        j -= form.lanes
+    return pull
+
+
+@inline
 def _slice_force(form: Form, part: Slice, frames: Array, on_theta: Array) -> None:
-    """Add one matrix's pulls on its rows to `frames[1]` and on its columns to `frames[2]`."""
-    table, frame, on_rows, on_columns = part.table, frames[0], frames[1], frames[2]
-    stairs = staircase(form.real, STACK)
+    """Add one matrix's pulls on its rows to `frames[1]` and on its columns to `frames[2]`.
+
+    A strip's tensions are found in one loop and applied in another: a single loop would run out of
+    registers.
+    """
+    table, frame, stairs = part.table, frames[0], staircase(form.real, STACK)
+    tensions = view(table.tensions, (STACK, STRIP), form.real)
     scores = on_scale = on_dispersion = full_like(stairs, 0.0)
     for node in range(table.first_row, table.last_row, STACK):
         weights, row = weight_rows(form, table, part.at, node, STACK)
         here = stack_points(form.dim, STACK, frame, node)
         pull, slopes = full_like(here, 0.0), full_like(stairs, 0.0)
-        j = max(node, table.first_column) & -form.lanes
-        floor = _floor_above(stairs, node, j)
-        while j < table.nodes:
-            y = load_rows(stairs, weights, row, j)
-            offset = here - load_points(form.dim, frame, j)
-            distance = _distance(form, offset)
-            level, extra = baseline(form, part, y, node, j)
-            slope, spread = score(form, part.family, y, level - part.scale * distance, extra)
-            slope = where(y >= floor, slope, 0.0)
-            slopes += slope
-            on_scale += slope * distance
-            on_dispersion += where(y >= floor, spread, 0.0)
-            predictor.pull_coefficients(form, slope, part, node, j)
-            predictor.pull_columns(form, slope, part, j)
-            tension = part.scale * (slope if form.squared else slope / at_least(distance, 1e-12))
-            pull = multiply_add(tension, offset, pull)
-            add_to_lanes(on_columns, j, tension * offset)
-            floor = full_like(floor, -np.inf)
-            j += form.lanes
-        add_to_stack(on_rows, node, pull)
+        j, y = _last_dyads(table, stairs, weights, row, node)
+        while j >= 0:
+            start, stop = j, max(j - STRIP, -1)
+            while j > stop:
+                distance = _distance(form, here - load_points(form.dim, frame, j))
+                level, extra = baseline(form, part, y, node, j)
+                slope, spread = score(form, part.family, y, level - part.scale * distance, extra)
+                slope = where(_observed(y), slope, 0.0)
+                slopes += slope
+                on_scale += slope * distance
+                on_dispersion += where(_observed(y), spread, 0.0)
+                predictor.pull_coefficients(form, slope, part, node, j)
+                predictor.pull_columns(form, slope, part, j)
+                tension = slope if form.squared else slope / at_least(distance, 1e-12)
+                store_rows(tensions, start - j, part.scale * tension)
+                j -= form.lanes
+                y = load_rows(stairs, weights, row, max(j, 0))
+            pull = _pull_strip(form, frames, tensions, here, (start, stop), pull)
+        add_to_stack(frames[1], node, pull)
         scores += predictor.pull_rows(form, slopes, part, node)
     on_theta[part.at[0] * table.times + part.at[1]] += sum_all(scores)
     if form.scaled and part.about[SCALE_AT] >= 0:

@@ -56,6 +56,19 @@ load_rows, load_row = _loader(stacked=True), _loader(stacked=False)
 
 
 @intrinsic
+def store_rows(_: Any, matrix: Any, column: Any, pack: Any) -> Any:
+    """Store each place in the stack in the row of that number."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        locate = _locator(context, builder, matrix, values[0])
+        for place, vector in enumerate(cgutils.unpack_tuple(builder, values[2])):
+            builder.store(vector, locate(place, values[1], pack.vector), align=1)
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.intp, pack), generate
+
+
+@intrinsic
 def stack_row(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
     """A number of one row for each place in the stack of `like`, repeated in every lane."""
     pack = PackType(like.real, 1, like.stack)

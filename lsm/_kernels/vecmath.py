@@ -14,7 +14,14 @@ from numba.extending import overload
 from numpy.polynomial import Chebyshev, Polynomial
 
 from lsm._kernels.jit import inline
-from lsm._kernels.simd import Pack, exponent_field, full_like, shift_into_exponent, where
+from lsm._kernels.simd import (
+    Pack,
+    exponent_field,
+    full_like,
+    multiply_add,
+    shift_into_exponent,
+    where,
+)
 
 _LN2 = math.log(2)
 
@@ -67,6 +74,29 @@ def _exp(x: Any) -> Any:
         shifted = bounded * (1 / _LN2) + rounder
         n = shifted - rounder
         return polynomial(coefficients, bounded - n * _LN2) * shift_into_exponent(shifted)
+
+    return implementation
+
+
+def logistic(x: Pack) -> Pack:
+    """1 / (1 + exp(-x)), as accurate as `exp`."""
+    raise TypeError("packs exist only in compiled code")
+
+
+@overload(logistic, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _logistic(x: Any) -> Any:
+    if x.real.bitwidth == 64:
+        return lambda x: 1.0 / (1.0 + exp(-x))
+    rounder = _rounder(False)
+
+    def implementation(x: Pack) -> Pack:
+        bounded = at_most(at_least(x, -50.0), 50.0)
+        shifted = multiply_add(bounded, -1 / _LN2, rounder)
+        r = multiply_add(bounded, -1 / _LN2, rounder - shifted)
+        # Padé's ratio stands for 2^r, since its division merges with the one that is due anyway.
+        even = r * r + 12 / _LN2**2
+        above, below = multiply_add(r, 6 / _LN2, even), multiply_add(r, -6 / _LN2, even)
+        return below / (below + above * shift_into_exponent(shifted))
 
     return implementation
 

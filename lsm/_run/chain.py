@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm._fourier.slices import Slice, slices_of
+from lsm._fourier.slices import Slice
 from lsm._kernels.jit import Array
 from lsm._kernels.prior import Prior
 from lsm._kernels.trace import Trace
 from lsm._model import Model
 from lsm._network import Network
-from lsm._run.cost import uses_fourier
 from lsm._run.data import Data
 from lsm._run.evaluator import Evaluator
-from lsm._run.fourier_evaluator import FourierEvaluator
+from lsm._run.fourier_evaluator import evaluator_for, fourier_slices
 from lsm._run.large import is_large
 from lsm._run.plan import Plan
 from lsm._run.start import Start
@@ -45,13 +44,10 @@ class Job:
 
     @cached_property
     def slices(self) -> list[Slice] | None:
-        """The data of the Fourier path, if the run takes it."""
-        return (
-            slices_of(self.network, self.model) if uses_fourier(self.network, self.model) else None
-        )
+        return fourier_slices(self.network, self.model)
 
     def evaluator(self) -> Evaluator:
-        return FourierEvaluator(self.data, self.slices) if self.slices else Evaluator(self.data)
+        return evaluator_for(self.data, self.slices)
 
     @property
     def searches(self) -> bool:

@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from lsm._kernels.dyads import STACK, Table
+from lsm._kernels.dyads import STACK, STRIP, Table
 from lsm._kernels.jit import PADDING, Array, aligned_zeros
 from lsm._kernels.likelihood import Likelihood, compiled
 from lsm._run.data import Data
 
 
+def summed_rows(data: Data) -> tuple[int, int]:
+    """The rows with dyads left of the diagonal: of a bipartite network, its second side."""
+    return data.n_rows // STACK * STACK, data.n_nodes
+
+
 class Evaluator:
-    """Sums over the pairs whose first node is in `rows`. It owns scratch space: one per thread."""
+    """Sums over the pairs whose later node is in `rows`. It owns scratch space: one per thread."""
 
     def __init__(self, data: Data, rows: tuple[int, int] | None = None) -> None:
         self.data, form, layout = data, data.form, data.layout
@@ -22,11 +27,12 @@ class Evaluator:
             "extra": data.extra,
             "sources": data.sources.table,
             "written": aligned_zeros((STACK * form.sparse, width), form.real),
+            "tensions": aligned_zeros((STACK, STRIP), form.real),
             "frames": aligned_zeros((3, form.dim, width), form.real),
             "pulls": aligned_zeros((n_pulls * (form.effects or form.covariates),), form.real),
         }
         sizes = (data.n_nodes, height, width, n_layers, n_times, n_directions, data.groups)
-        span = (*(rows or (0, data.n_rows or data.n_nodes)), data.n_rows)
+        span = (*(rows or summed_rows(data)), data.n_rows or data.n_nodes)
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         table = Table(*sizes, *span, layout.coefficients, layout.effects, layout.size, **addresses)
         self._table = np.array(table, np.int64)

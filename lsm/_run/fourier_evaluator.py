@@ -84,7 +84,10 @@ class FourierEvaluator(Evaluator):
         return 0.0
 
 
-def quickest_evaluator(network: Network, model: Model, data: Data) -> Evaluator:
-    if uses_fourier(network, model):
-        return FourierEvaluator(data, slices_of(network, model))
-    return Evaluator(data)
+def fourier_slices(network: Network, model: Model) -> list[Slice] | None:
+    """The data of the Fourier path, if that path is the quicker."""
+    return slices_of(network, model) if uses_fourier(network, model) else None
+
+
+def evaluator_for(data: Data, slices: list[Slice] | None) -> Evaluator:
+    return FourierEvaluator(data, slices) if slices else Evaluator(data)

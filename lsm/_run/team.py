@@ -16,7 +16,7 @@ from lsm._kernels.dyads import STACK
 from lsm._kernels.likelihood import Likelihood
 from lsm._kernels.pairs import LOGLIK
 from lsm._run.data import Data
-from lsm._run.evaluator import Evaluator
+from lsm._run.evaluator import Evaluator, summed_rows
 from lsm._run.stand_in import StandIn, array_at
 
 LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what they save
@@ -32,11 +32,11 @@ class Team:
 
     def __init__(self, evaluator: Evaluator, threads: int) -> None:
         self.evaluator, data = evaluator, evaluator.data
-        # Rows shorten toward the foot of a triangle, so later blocks take more of them.
-        shares, n_rows = np.arange(_BLOCKS) / _BLOCKS, data.n_rows or data.n_nodes
-        shares = shares if data.n_rows else 1 - np.sqrt(1 - shares)
-        starts = (shares * n_rows).astype(int) // STACK * STACK
-        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), n_rows])]
+        # Rows lengthen toward the foot of a triangle, so later blocks take fewer of them.
+        shares, (first, last) = np.arange(_BLOCKS) / _BLOCKS, summed_rows(data)
+        shares = shares if data.n_rows else np.sqrt(shares)
+        starts = first + (shares * (last - first)).astype(int) // STACK * STACK
+        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), last])]
         self.threads = min(threads, _BLOCKS)
         self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
         self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
