@@ -9,7 +9,7 @@ from lsm._kernels.hmc.trajectory import STAGES
 from lsm._kernels.jit import Array
 
 JITTER = 1.3  # a trajectory is up to this many times shorter or longer than the tuned length
-_ACCEPT_COST = 3.0  # the rest of an iteration, in forces
+_ACCEPT_COST = 5.0  # the rest of an iteration, in forces
 _MOST_ANTITHETIC = 1.35  # beyond this, means gain only at the expense of variances
 _RUNG_SPACING = 2.0  # in log power, times the square root of the number of parameters
 

@@ -24,7 +24,7 @@ from lsm._kernels.scans import first_above
 
 STRETCH = 0.15  # sd of the logarithm of the stretch
 FOLD_SHARE = 0.8
-FAR = 16.0  # squared length, in the node's own standard deviations, of a jump that counts
+FAR = 36.0  # squared length, in the node's own standard deviations, of a jump that counts
 # At each time of a fold: the coordinate along the normal as it is and mirrored, the gain in
 # log-likelihood from mirroring, and its log odds given the past.
 KEPT, MIRRORED, GAIN, ODDS = range(4)
