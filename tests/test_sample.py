@@ -238,6 +238,13 @@ def test_a_default_fit_of_karate_raises_no_doubt():
     assert float(stats["acceptance_rate"].mean()) == pytest.approx(0.88, abs=0.05)
 
 
+@pytest.mark.parametrize("nodes, thin", [(100, 4), (500, 4), (1100, 2)])
+def test_a_costly_default_run_keeps_its_warmup_and_thins_less(nodes, thin):
+    network, unset = lsm.network(nx.path_graph(nodes)), dict.fromkeys(["draws", "warmup", "thin"])
+    chosen = plan.make_plan(network, lsm.Model(), HMC(), 1, chains=4, **unset)
+    assert (chosen.draws, chosen.warmup, chosen.thin) == (1000, 1000, thin)
+
+
 def test_doubts_are_warnings():
     with pytest.warns(UserWarning, match="never tuned"):
         fit(sampler=GS(), warmup=0)

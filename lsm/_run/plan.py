@@ -73,14 +73,20 @@ def make_plan(
 
 def _usual_lengths(network: Network, model: Model, sampler: Any) -> tuple[int, int]:
     """The iterations of warm-up and after it."""
-    if isinstance(sampler, samplers.HMC) and large.is_large(network):
+    if not isinstance(sampler, samplers.HMC):
+        thousands = _thousands(2, sweep_cost(network, model), 5, 50)
+        return 250 * thousands, 1000 * thousands
+    if large.is_large(network):
         return large.usual_lengths(network, model)
-    if isinstance(sampler, samplers.HMC):
-        iterations = min(max(20 / trajectory_cost(network, model, 8), 1000), 4000)
-    else:
-        iterations = min(max(2 / sweep_cost(network, model), 5000), 50_000)
-    thousands = round(iterations / 1000)
-    return 250 * thousands, 1000 * thousands
+    cost = trajectory_cost(network, model, 8)
+    thousands = _thousands(20, cost, 1, 4)
+    # Draws give way first: warm-up also pays for the search, and no draws make up for a poor start.
+    return 250 * thousands, 1000 * min(thousands, _thousands(4, cost, 2, 4))
+
+
+def _thousands(seconds: float, cost: float, fewest: int, most: int) -> int:
+    """The thousands of iterations that fit in so many nominal seconds."""
+    return min(max(round(seconds / cost / 1000), fewest), most)
 
 
 def long_run_notice(
