@@ -1,11 +1,14 @@
 """Fixtures for the public networks and the reference posteriors, which are not committed."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A shell's background job inherits an ignored SIGINT, and the tests of Ctrl-C would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _unavailable(reason: str) -> None:
