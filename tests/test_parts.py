@@ -159,7 +159,7 @@ def test_a_family_in_numpy_is_scipys_distribution(name):
 def test_special_functions_equal_scipys():
     @numba.njit
     def evaluate(positive, signed, out):
-        for j in range(0, positive.shape[1], 8):
+        for j in range(0, positive.shape[1], VECTOR_BYTES // 8):
             a, u = load_points(1, positive, j), load_points(1, signed, j)
             results = (
                 vecmath.log(a),

@@ -68,7 +68,7 @@ def test_thinning_draws_each_dyad_from_its_family(thinning, model, name, interce
     assert np.abs(z(0 * i)).max() < 4
     assert np.abs(z(np.digitize(eta, np.arange(-10, 12)))).max() < 4
     for end in i, j:
-        assert z(end).var() == pytest.approx(1, abs=0.25)
+        assert z(end).var() == pytest.approx(1, abs=4 * np.sqrt(2 / len(z(end))))
     varied = var > 0.05
     assert (residual[varied] ** 2 / var[varied, None]).mean() == pytest.approx(1, abs=0.08)
 
