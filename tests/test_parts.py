@@ -14,7 +14,7 @@ import lsm
 from lsm._families import FAMILIES
 from lsm._kernels import special as packed
 from lsm._kernels import vecmath
-from lsm._kernels.jit import VECTOR_BYTES
+from lsm._kernels.jit import LANES, VECTOR_BYTES
 from lsm._kernels.simd_memory import add_to_lanes, load_points
 from lsm._run.data import prepare
 from lsm._run.evaluator import Evaluator
@@ -159,7 +159,7 @@ def test_a_family_in_numpy_is_scipys_distribution(name):
 def test_special_functions_equal_scipys():
     @numba.njit
     def evaluate(positive, signed, out):
-        for j in range(0, positive.shape[1], VECTOR_BYTES // 8):
+        for j in range(0, positive.shape[1], LANES):
             a, u = load_points(1, positive, j), load_points(1, signed, j)
             results = (
                 vecmath.log(a),
