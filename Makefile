@@ -48,10 +48,11 @@ bench: $(READY) ## Measure speed beside other packages
 lab: $(READY) ## Open the notebooks in JupyterLab
 	$(RUN) jupyterlab notebooks
 
-lint: $(READY) ## Check style, types, and that notebooks are paired and executed
+lint: $(READY) ## Check style, types, imports, and that notebooks are paired and executed
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/python" .ci/check_notebooks.py notebooks
 
 $(READY): pyproject.toml | $(ENV)/bin/python

@@ -1,22 +1,42 @@
-"""Bayesian latent space models for networks."""
+"""Bayesian latent space models for networks.
+
+>>> import networkx as nx, lsm
+>>> net = lsm.network(nx.karate_club_graph(), weight=False)
+>>> fit = lsm.sample(net, lsm.Model(), seed=1, progress=False)
+
+`network` reads the data, `Model` says what to fit and `sample` fits it. The modules `results`,
+`plot` and `checks` take it from there; `samplers`, `covariates` and `datasets` supply arguments.
+"""
 
 import importlib
 from typing import Any
 
-from lsm import checks as checks
-from lsm import covariates as covariates
-from lsm import datasets as datasets
-from lsm import results as results
-from lsm import samplers as samplers
-from lsm._diagnose import diagnose as diagnose
-from lsm._likelihood import log_likelihood as log_likelihood
-from lsm._model import InverseGamma as InverseGamma
-from lsm._model import Model as Model
-from lsm._network import Network as Network
-from lsm._predict import predict as predict
-from lsm._read import network as network
-from lsm._sample import sample as sample
-from lsm._simulate import simulate as simulate
+from lsm import checks, covariates, datasets, results, samplers
+from lsm._fit.diagnose import diagnose
+from lsm._fit.predict import predict
+from lsm._likelihood.at_point import log_likelihood
+from lsm._model.model import InverseGamma, Model
+from lsm._model.simulate import simulate
+from lsm._network.network import Network
+from lsm._read import network
+from lsm._run.sample import sample
+
+__all__ = [
+    "InverseGamma",
+    "Model",
+    "Network",
+    "checks",
+    "covariates",
+    "datasets",
+    "diagnose",
+    "log_likelihood",
+    "network",
+    "predict",
+    "results",
+    "sample",
+    "samplers",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lsm._network import Network
+from lsm._network.network import Network
 
 __all__ = ["kenya"]
 

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm import _arviz
-from lsm._checks import one_of
-from lsm._draws import mean_and_sd
-from lsm._labels import plain
-from lsm._model import model_of as model
-from lsm._posterior import Posterior, central_interval, locate_one
-from lsm._quantities import learned
-from lsm._storage import network_of as network
+from lsm._fit import arviz_versions
+from lsm._fit.draws import mean_and_sd
+from lsm._fit.posterior import Posterior, central_interval, locate_one
+from lsm._fit.quantities import learned
+from lsm._fit.storage import network_of as network
+from lsm._model.model import model_of as model
+from lsm._network.arguments import one_of
+from lsm._network.labels import plain
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -149,7 +149,7 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
         groups["sample_stats"] = stats.drop_dims(set(stats.dims) - {"chain", "draw"})
     if "log_likelihood" in fit.children:
         groups["log_likelihood"] = fit["log_likelihood"].to_dataset()
-    return _arviz.container(groups)
+    return arviz_versions.container(groups)
 
 
 def _attribute_name(name: Any, fitted: Collection[str]) -> str:

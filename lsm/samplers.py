@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm import _checks
-from lsm._kernels.proposals import NAMES as _PROPOSALS
-from lsm._kernels.scans import LEAST_PROBABILITY as _LEAST_PROBABILITY
-from lsm._labels import plain as _plain
+from lsm._network import arguments
+from lsm._network.labels import plain as _plain
 
 __all__ = ["AMRSG", "ARSG", "GS", "HMC", "MRSG", "RSG"]
 
+_PROPOSALS = ("andrieu-thoms", "haario", "roberts-rosenthal")
+_LEAST_PROBABILITY = 1e-3  # the epsilon of the paper's two propositions
 _WHEN = ("warmup", "always")
 _REMEDIES = ("ridge", "time", "funnel", "jumps", "adaptive-jumps")
 
@@ -42,9 +42,9 @@ class _Gibbs(_Settings):
 
     def _checked(self) -> dict[str, Any]:
         return {
-            "proposal": _checks.one_of("proposal", self.proposal, _PROPOSALS),
-            "target": _checks.fraction("target", self.target),
-            "adapt": _checks.one_of("adapt", self.adapt, _WHEN),
+            "proposal": arguments.one_of("proposal", self.proposal, _PROPOSALS),
+            "target": arguments.fraction("target", self.target),
+            "adapt": arguments.one_of("adapt", self.adapt, _WHEN),
         }
 
 
@@ -58,11 +58,11 @@ class _Adaptive(_Gibbs):
 
     def _checked(self) -> dict[str, Any]:
         if self.adapt_scan is not None:
-            _checks.one_of("adapt_scan", self.adapt_scan, _WHEN)
+            arguments.one_of("adapt_scan", self.adapt_scan, _WHEN)
         return super()._checked() | {
-            "every": _checks.whole("every", self.every, least=1),
-            "shift": _checks.finite("shift", self.shift),
-            "diminishing": _checks.flag("diminishing", self.diminishing),
+            "every": arguments.whole("every", self.every, least=1),
+            "shift": arguments.finite("shift", self.shift),
+            "diminishing": arguments.flag("diminishing", self.diminishing),
         }
 
 
@@ -177,11 +177,11 @@ class HMC(_Settings):
     def _checked(self) -> dict[str, Any]:
         names = [self.without] if np.ndim(self.without) == 0 else self.without
         return {
-            "target": _checks.fraction("target", self.target),
+            "target": arguments.fraction("target", self.target),
             "tempering": None
             if self.tempering is None
-            else _checks.flag("tempering", self.tempering),
-            "without": tuple(sorted({_checks.one_of("without", n, _REMEDIES) for n in names})),
+            else arguments.flag("tempering", self.tempering),
+            "without": tuple(sorted({arguments.one_of("without", n, _REMEDIES) for n in names})),
         }
 
 
@@ -194,13 +194,13 @@ class _ByNode:
 
 
 def _checked_updates(updates: Any) -> int | None:
-    return None if updates is None else _checks.whole("updates", updates, least=1)
+    return None if updates is None else arguments.whole("updates", updates, least=1)
 
 
 def _checked_q(q: Any) -> float | tuple[float, ...] | None:
     if q is None:
         return None
-    values = tuple(_checks.finite("q", value) for value in (q if np.ndim(q) else [q]))
+    values = tuple(arguments.finite("q", value) for value in (q if np.ndim(q) else [q]))
     for value in values:
         if not _LEAST_PROBABILITY <= value <= 1:
             raise ValueError(f"q must lie between {_LEAST_PROBABILITY} and 1, not {value}")
@@ -211,9 +211,9 @@ def _checked_blocks(blocks: Any) -> Any:
     if blocks is None or isinstance(blocks, _ByNode):
         return blocks
     if isinstance(blocks, str):
-        return _checks.one_of("blocks, as text,", blocks, ["core-periphery"])
+        return arguments.one_of("blocks, as text,", blocks, ["core-periphery"])
     if isinstance(blocks, Integral):
-        return _checks.whole("blocks", blocks, least=1)
+        return arguments.whole("blocks", blocks, least=1)
     if isinstance(blocks, Mapping | pd.Series):
         return _ByNode(
             tuple(map(_plain, blocks.keys())), _checked_blocks(list(dict(blocks).values()))

@@ -15,14 +15,14 @@ import naive
 import numpy as np
 
 import lsm
-from lsm._families import FAMILIES
-from lsm._prior import completed
-from lsm._run.chain import Job
-from lsm._run.data import prepare
-from lsm._run.fit import empty_traces
-from lsm._run.plan import Plan
-from lsm._run.start import Start
-from lsm._sample import make_chains
+from lsm._chain.chain import Job
+from lsm._chain.plan import Plan
+from lsm._chain.start import Start
+from lsm._fit.build import empty_traces
+from lsm._likelihood.data import prepare
+from lsm._model.families import FAMILIES
+from lsm._model.prior_draws import completed
+from lsm._run.sample import make_chains
 
 LIMIT = 4.5  # passed by chance with probability 1 - 7e-6 for each statistic
 WARMUP = 512

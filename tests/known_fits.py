@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 import lsm
-from lsm._model import Model, model_json
-from lsm._parameters import DIMS_OF
-from lsm._storage import label_coords, network_groups
+from lsm._fit.storage import label_coords, network_groups
+from lsm._model.model import Model, model_json
+from lsm._model.parameters import DIMS_OF
 
 
 def ring(nodes, **options):

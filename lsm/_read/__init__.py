@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._network import Network
+from lsm._network.network import Network
 from lsm._read.build import build
 from lsm._read.columns import ROLES
 from lsm._read.combine import as_layers, as_times

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._labels import plain
-from lsm._network import Network
+from lsm._network.labels import plain
+from lsm._network.network import Network
 from lsm._read.combine import common_nodes, common_slices
 from lsm._read.dyads import merged, oriented, wholly_missing
 from lsm._read.nodes import absent_nodes, node_list, placed

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._labels import as_index, plain
+from lsm._network.labels import as_index, plain
 from lsm._read.options import warn
 
 Where = Callable[[int], str]  # Names the place of the k-th value, for a message.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsm._labels import node_labels, plain, slice_labels
+from lsm._network.labels import node_labels, plain, slice_labels
 from lsm._read.options import MAX_NODES, MAX_SLICES, Options, warn, within
 from lsm._read.ties import Ties, locate
 from lsm._read.times import binned, warn_of_unequal_gaps

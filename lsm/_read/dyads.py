@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lsm._network import describe_dyad, dyad_keys
+from lsm._network.network import describe_dyad, dyad_keys
 from lsm._read.options import Options, count, warn
 from lsm._read.ties import Ties, reversed_dyads
 

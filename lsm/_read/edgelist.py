@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsm._labels import node_labels, slice_labels
+from lsm._network.labels import node_labels, slice_labels
 from lsm._read.cells import distinct, text_labels, warn_of_lookalikes
 from lsm._read.columns import assign_roles, key
 from lsm._read.options import Options, count, warn

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from lsm._labels import as_index
+from lsm._network.labels import as_index
 from lsm._read.cells import text_labels, tidy
 from lsm._read.graph import from_graph
 from lsm._read.matrix import from_array, from_sparse

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._labels import node_labels
+from lsm._network.labels import node_labels
 from lsm._read.columns import assign_roles, key
 from lsm._read.edgelist import with_attributes
 from lsm._read.options import Options

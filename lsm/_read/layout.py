@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsm._labels import as_index
+from lsm._network.labels import as_index
 from lsm._read.cells import text_labels
 from lsm._read.columns import ROLES, endpoints, key, names_all
 from lsm._read.edgelist import from_edge_list

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._labels import as_index, node_labels, plain, slice_labels
-from lsm._network import DIMS
+from lsm._network.labels import as_index, node_labels, plain, slice_labels
+from lsm._network.network import DIMS
 from lsm._read.options import MAX_NODES, Options, within
 from lsm._read.ties import Ties, dyad_rows, locate
 from lsm._read.times import read_times

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._labels import as_index, node_labels, plain, slice_labels
+from lsm._network.labels import as_index, node_labels, plain, slice_labels
 from lsm._read.cells import distinct
 from lsm._read.columns import key
 from lsm._read.options import Options, count

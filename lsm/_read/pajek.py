@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lsm._labels import slice_labels
+from lsm._network.labels import slice_labels
 from lsm._read.exchange import file_labels
 from lsm._read.options import MAX_NODES, Options, warn, within
 from lsm._read.ties import Ties, reversed_dyads

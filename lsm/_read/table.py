@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lsm._labels import plain
+from lsm._network.labels import plain
 from lsm._read.cells import Where, distinct, first_use, is_number, numbers
 from lsm._read.options import Options
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from lsm._labels import as_index, slice_labels
+from lsm._network.labels import as_index, slice_labels
 from lsm._read.cells import MISSING, Where, is_number, numbers
 from lsm._read.options import MAX_SLICES, Options, warn, within
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lsm._labels import slice_labels
+from lsm._network.labels import slice_labels
 from lsm._read.cells import distinct, first_use, numbers, text_labels, tidy
 from lsm._read.matrix import from_labelled
 from lsm._read.options import MAX_NODES, MAX_SLICES, Options, within

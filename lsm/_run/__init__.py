@@ -1,1 +1,1 @@
-"""Between the public interface and the kernels: plain arrays, chains, threads and storage."""
+"""`sample`: threads, progress and checkpoints."""

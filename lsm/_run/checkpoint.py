@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from lsm._covariates import covariates_of
-from lsm._kernels.jit import Array
-from lsm._model import model_json
-from lsm._run.chain import Chain, Job
-from lsm._run.fit import sampler_json
-from lsm._run.records import checksum, digest, draws_per_record, pack, unpack
+from lsm._chain.chain import Chain, Job
+from lsm._fit.build import sampler_json
+from lsm._formats.records import checksum, digest, draws_per_record, pack, unpack
+from lsm._model.design import covariates_of
+from lsm._model.model import model_json
+from lsm._vector.arrays import Array
 
 FORMAT = 1
 _APPLICATION = 0x4C534D43  # "LSMC"

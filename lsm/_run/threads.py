@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from lsm._run.chain import Chain
+from lsm._chain.chain import Chain
 
 _TURN_SECONDS = 0.05
 _PATIENCE_SECONDS = 2.0

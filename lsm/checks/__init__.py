@@ -1,6 +1,6 @@
 """Does a model describe the network, and which of several models predicts it best?"""
 
-from lsm._pointwise import with_log_likelihood
+from lsm._fit.pointwise import with_log_likelihood
 from lsm.checks._cross_validation import cross_validate
 from lsm.checks._held_out import HeldOut, folds, hold_out
 from lsm.checks._replicates import posterior_predictive, replicates

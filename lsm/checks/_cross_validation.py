@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from lsm._checks import explained, flag, whole
-from lsm._diagnose import convergence_warning
-from lsm._model import Model, checked_model
-from lsm._network import Network
-from lsm._predictive import Terms, weights_at
-from lsm._run.data import check_weights, checked_network
-from lsm._sample import sample
+from lsm._fit.diagnose import convergence_warning
+from lsm._fit.predictive import Terms
+from lsm._likelihood.data import check_weights
+from lsm._model.model import Model, checked_model
+from lsm._network.arguments import explained, flag, whole
+from lsm._network.dyads import weights_at
+from lsm._network.network import Network, checked_network
+from lsm._run.sample import sample
 from lsm.checks import _held_out
 from lsm.checks._held_out import HeldOut
 from lsm.checks._scores import compare, dyad_scores, require_comparable

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._checks import fraction, whole
-from lsm._network import Network, dyad_keys
-from lsm._predictive import labelled, n_pairs, observed_dyads, weights_at
-from lsm._run.data import checked_network
+from lsm._network.arguments import fraction, whole
+from lsm._network.dyads import labelled, n_pairs, observed_dyads, weights_at
+from lsm._network.network import Network, checked_network, dyad_keys
 
 _ENOUGH_NON_TIES = 50_000
 

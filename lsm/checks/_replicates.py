@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._checks import one_of, whole
-from lsm._families import Family
-from lsm._network import Network
-from lsm._posterior import Posterior, central_interval
-from lsm._predictive import Predictive, observed_dyads
+from lsm._fit.posterior import Posterior, central_interval
+from lsm._fit.predictive import Predictive
+from lsm._model.families import Family
+from lsm._network.arguments import one_of, whole
+from lsm._network.dyads import observed_dyads
+from lsm._network.network import Network
 from lsm.checks._held_out import frame_of
 from lsm.checks._statistics import STRUCTURE, structure, weight_bins, weights
 

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from lsm._draws import Values
-from lsm._families import Family
-from lsm._network import DIMS, describe_dyad
-from lsm._posterior import Posterior
-from lsm._predictive import Predictive, Terms, weights_at
+from lsm._fit.draws import Values
+from lsm._fit.posterior import Posterior
+from lsm._fit.predictive import Predictive, Terms
+from lsm._model.families import Family
+from lsm._network.dyads import weights_at
+from lsm._network.network import DIMS, describe_dyad
 from lsm.checks._held_out import HeldOut, auc
 
 _COLUMNS = *DIMS, "observed", "stands_for", "log_density", "tie_probability"

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from lsm._network import Network
+from lsm._network.network import Network
 
 MAX_SOURCES = 300  # paths are followed from this many evenly spaced nodes at most
 _WEIGHT_BINS = 15

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, logit
 
-from lsm._covariates import covariates_of
-from lsm._model import Model
-from lsm._network import Network
-from lsm._predictive import observed_dyads
+from lsm._model.design import covariates_of
+from lsm._model.model import Model
+from lsm._network.dyads import observed_dyads
+from lsm._network.network import Network
 from lsm.checks import HeldOut
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from IPython.display import Markdown
 
 from lsm import checks
-from lsm._model import Model
-from lsm._network import Network
+from lsm._model.model import Model
+from lsm._network.network import Network
 from lsm.paper.baselines import scored
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import lsm
-from lsm._diagnose import MAX_DISTANCE_R_HAT, MAX_R_HAT, TOLERATED_SHARE
+from lsm._fit.diagnose import MAX_DISTANCE_R_HAT, MAX_R_HAT, TOLERATED_SHARE
 from lsm.paper import metrics
 from lsm.paper.output import Output
 from lsm.paper.replicates import seconds

@@ -14,7 +14,7 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.stats import gaussian_kde
 
 from lsm import plot
-from lsm._network import Network
+from lsm._network.network import Network
 from lsm.paper.style import COLOURS, PAGE_WIDTH
 from lsm.plot._style import PALETTE, figure_of
 

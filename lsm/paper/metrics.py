@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from lsm._convergence import ess_bulk
+from lsm._fit.convergence import ess_bulk
 
 NEGLIGIBLE = 0.05  # the paper stops summing autocorrelations below this
 BULK_NODES = 4  # rank-normalising every node would take longer than the sampling

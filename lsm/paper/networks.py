@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 import lsm
-from lsm._network import Network
+from lsm._network.network import Network
 
 
 @dataclass(frozen=True)

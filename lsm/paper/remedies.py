@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lsm
-from lsm._network import Network
+from lsm._network.network import Network
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import OWN_CODE
 from lsm.paper.evidence import ratio

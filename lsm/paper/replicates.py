@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lsm
-from lsm._align import align
+from lsm._fit.align import align
 from lsm.paper import metrics
 from lsm.paper.networks import Scenario
 

@@ -30,8 +30,8 @@ Job = Mapping[str, Any]
 
 # Patterns under lsm/; one that starts with "!" takes files out. A new file counts unless named.
 NOT_SAMPLING = (
-    *("plot/*", "paper/*", "*hmc*"),
-    *("results.py", "_arviz.py", "_diagnose.py", "_posterior.py", "_predict.py"),
+    *("plot/*", "paper/*", "results.py"),
+    *("_fit/arviz_versions.py", "_fit/diagnose.py", "_fit/posterior.py", "_fit/predict.py"),
 )
 SAMPLER_CODE = (
     "*",

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from lsm import results
-from lsm._network import Network
-from lsm._posterior import Posterior, locate_one, locate_some
-from lsm._quantities import parameters
+from lsm._fit.posterior import Posterior, locate_one, locate_some
+from lsm._fit.quantities import parameters
+from lsm._network.network import Network
 from lsm.plot._style import (
     LITERAL,
     PALETTE,

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lsm import checks
-from lsm._posterior import locate_some
+from lsm._fit.posterior import locate_some
 from lsm.plot._style import LITERAL, PALETTE, figure_of, label_title, legend, one_panel, spaced
 
 _COLUMNS = "statistic", "layer", "value", "observed", "mean", "lower", "upper"

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from lsm._checks import whole
-from lsm._network import Network
-from lsm._posterior import locate_one, locate_some
+from lsm._fit.posterior import locate_one, locate_some
+from lsm._network.arguments import whole
+from lsm._network.network import Network
 from lsm.plot._scene import (
     MAX_EDGES,
     NAME_ALL_UP_TO,
@@ -24,16 +24,7 @@ from lsm.plot._scene import (
     node_colours,
     read,
 )
-from lsm.plot._style import (
-    GREY,
-    LITERAL,
-    TRUTH,
-    colours,
-    figure_of,
-    one_panel,
-    slice_title,
-    spaced,
-)
+from lsm.plot._style import GREY, LITERAL, TRUTH, colours, figure_of, one_panel, slice_title, spaced
 
 _SIZE = (6.4, 5.4)
 

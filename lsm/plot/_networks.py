@@ -12,8 +12,8 @@ from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from lsm._network import Network
-from lsm._posterior import Posterior, locate_one, locate_some
+from lsm._fit.posterior import Posterior, locate_one, locate_some
+from lsm._network.network import Network
 from lsm.plot._scene import (
     Scene,
     draw_edges,

@@ -16,9 +16,9 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.font_manager import FontProperties
 from scipy.linalg import orthogonal_procrustes
 
-from lsm._checks import fraction
-from lsm._network import Network
-from lsm._posterior import Posterior, locate
+from lsm._fit.posterior import Posterior, locate
+from lsm._network.arguments import fraction
+from lsm._network.network import Network
 from lsm.plot._style import LITERAL, NodeColours, figure_of, spaced
 
 MAX_EDGES = 30_000

@@ -14,7 +14,7 @@ from matplotlib.colors import CSS4_COLORS, Normalize, is_color_like, to_rgba_arr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from lsm._network import Network
+from lsm._network.network import Network
 
 # Okabe and Ito's palette, safe for colour-blind eyes.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")

@@ -8,7 +8,7 @@ from pathlib import Path
 import networkx as nx
 
 import lsm
-from lsm._network import Network
+from lsm._network.network import Network
 from lsm.paper.networks import Scenario
 from lsm.paper.peers import latentnet_prior
 

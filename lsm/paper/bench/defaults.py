@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import lsm
-from lsm._run.cost import forced_path
+from lsm._likelihood.cost import forced_path
 from lsm._run.threads import usable_cores
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import OWN_CODE

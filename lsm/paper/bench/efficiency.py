@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 import lsm
-from lsm._convergence import ess_bulk, r_hat
-from lsm._kernels.jit import Array
-from lsm._network import Network
+from lsm._fit.convergence import ess_bulk, r_hat
+from lsm._network.network import Network
+from lsm._vector.arrays import Array
 from lsm.paper.bench.cases import load_for_peers
 from lsm.paper.peers import PEERS, Settings, Start
 from lsm.paper.runner import Rows

@@ -8,10 +8,11 @@ import numba
 import numpy as np
 import pandas as pd
 
-from lsm._kernels.jit import VECTOR_BYTES, Array
-from lsm._kernels.simd_memory import stack_points, sum_all
-from lsm._run.data import prepare
-from lsm._run.evaluator import Evaluator
+from lsm._likelihood.data import prepare
+from lsm._likelihood.evaluator import Evaluator
+from lsm._vector.arrays import Array
+from lsm._vector.jit import VECTOR_BYTES
+from lsm._vector.simd_memory import stack_points, sum_all
 from lsm.paper.bench.cases import load
 
 _VECTORS, _ROUNDS = 12, 100_000

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 import lsm
-from lsm._convergence import ess_bulk
-from lsm._kernels.jit import Array
-from lsm._network import Network
+from lsm._fit.convergence import ess_bulk
+from lsm._network.network import Network
+from lsm._vector.arrays import Array
 from lsm.paper.bench.efficiency import CHAINS, Run, summary
 from lsm.paper.peers import PEERS, Settings, Start, latentnet_prior
 

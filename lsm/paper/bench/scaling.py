@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 import lsm
-from lsm._kernels.hmc.loop import Schedule
-from lsm._kernels.hmc.trajectory import STAGES
-from lsm._network import Network
-from lsm._run import large
-from lsm._run.chain import Job
-from lsm._run.cost import forced_path, uses_fourier
-from lsm._run.data import prepare
-from lsm._run.fit import empty_traces
-from lsm._run.plan import Plan
-from lsm._run.start import Start
-from lsm._sample import make_chains
+from lsm._chain import large
+from lsm._chain.chain import Job
+from lsm._chain.plan import Plan
+from lsm._chain.start import Start
+from lsm._fit.build import empty_traces
+from lsm._hmc.iterations import Schedule
+from lsm._hmc.trajectory import STAGES
+from lsm._likelihood.cost import forced_path, uses_fourier
+from lsm._likelihood.data import prepare
+from lsm._network.network import Network
+from lsm._run.sample import make_chains
 
 DEGREE = 20
 _TRUTH = ("position", "intercept")
@@ -61,7 +61,7 @@ def _engine_at_truth(network: Network, path: str) -> Any:
 
 def _timings(engine: Any, jumps: int) -> dict[str, float]:
     x, theta = (array[0].copy() for array in engine.ladder.replicas[:2])
-    evaluator, steps = engine.evaluator, round(large.usual_steps(engine.job.network))
+    evaluator, steps = engine.evaluator, round(large.usual_gradients(engine.job.network) / STAGES)
     engine.ladder.log_step[0] = math.log(1.5 / steps)
     iterate = partial(engine.run, Schedule(1, float(steps), float(steps), jumps, 0.8), 0, 1)
     gradient = partial(evaluator.call, "force", x, theta, 0 * x, 0 * theta)

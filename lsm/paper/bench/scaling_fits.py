@@ -19,10 +19,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
 import lsm
-from lsm._convergence import ess_bulk, r_hat
-from lsm._kernels.jit import Array
-from lsm._network import Network
+from lsm._fit.convergence import ess_bulk, r_hat
+from lsm._network.network import Network
 from lsm._run.threads import usable_cores
+from lsm._vector.arrays import Array
 from lsm.paper.bench.scaling import simulated
 
 REAL = {"facebook": "facebook_combined.txt", "CondMat": "ca-CondMat.mtx"}

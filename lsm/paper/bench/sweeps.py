@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import lsm
-from lsm._network import Network
+from lsm._network.network import Network
 from lsm.paper.bench.cases import load_for_peers
 from lsm.paper.peers import PEERS, Settings, Start
 

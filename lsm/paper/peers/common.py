@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from lsm._model import InverseGamma, Model
-from lsm._network import Network
+from lsm._model.model import InverseGamma, Model
+from lsm._network.network import Network
 
 PILOT_RUNS = 4  # latentnet and ergmx tune their proposals over this many parts of the warm-up
 

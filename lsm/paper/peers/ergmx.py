@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lsm._covariates import covariates_of, trials_of
-from lsm._model import InverseGamma, Model, effect_names
-from lsm._network import Network
+from lsm._model.design import covariates_of, trials_of
+from lsm._model.model import InverseGamma, Model, effect_names
+from lsm._network.network import Network
 from lsm.paper.peers.common import Draws, Settings, Start, ergmm_arguments
 
 HOW_TO_SUPPLY = "run `pip install ergmx==0.5.0`"

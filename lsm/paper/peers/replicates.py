@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lsm._align import align
-from lsm._model import Model
+from lsm._fit.align import align
+from lsm._model.model import Model
 from lsm.paper import metrics
 from lsm.paper.networks import Scenario
 from lsm.paper.peers import PEERS, Draws, Settings, Start, latentnet_prior

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from lsm._model import InverseGamma, Model
-from lsm._network import Network
+from lsm._model.model import InverseGamma, Model
+from lsm._network.network import Network
 from lsm.paper import machine
 from lsm.paper.peers.common import Draws, Settings, Start, adjacency, family_of
 

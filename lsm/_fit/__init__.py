@@ -1,0 +1,1 @@
+"""Draws as a labelled tree: alignment, storage, diagnostics and prediction."""

@@ -1,0 +1,230 @@
+"""Convergence checks on what rotation and translation leave alone.
+
+Coordinates are only defined up to a rigid motion, so their R-hat measures the alignment as much as
+the chains. The checks use distances between nodes instead, and everything else that was learned.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._fit.convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
+from lsm._fit.draws import Draws, Values, mean_and_sd
+from lsm._fit.posterior import Posterior
+from lsm._fit.quantities import label_table, parameters
+from lsm._network.arguments import whole
+from lsm._network.labels import plain
+from lsm._network.network import Network
+
+MAX_R_HAT = 1.01
+MAX_DISTANCE_R_HAT = 1.05
+TOLERATED_SHARE = 0.01  # of the distances, above their limit
+MIN_ESS = 100
+_MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
+_MAX_CHECKED = 4000  # distances or node effects in that check, enough to estimate a share of 1%
+
+
+def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -> pd.DataFrame:
+    """R-hat and effective sample sizes of the learned parameters and a sample of distances.
+
+    Parameters
+    ----------
+    fit : xarray.DataTree
+        From `lsm.sample`, or reopened.
+    distances : int, optional
+        How many distances to check, rounded up so that every node has as many as any other.
+        The default is 500 to 1,000, and at least two a node. A small network has all checked.
+    seed : int
+        Chooses the pairs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns quantity, source, target, layer, time, mean, sd, r_hat, ess_bulk and ess_tail.
+        A label that does not apply is None. A node effect has its node in source; a covariate or
+        cluster is in brackets, as in "coefficient[age]". Distances are Euclidean, not squared. A
+        statistic is NaN if its quantity never moved or there are fewer than four draws a chain.
+    """
+    posterior = Posterior.of(fit)
+    dyads, nodes = sampled_dyads(posterior, distances, seed), posterior.network.nodes.tolist()
+    table, draws = parameters(posterior)
+    labels, blocks = [table], [_summary(draws)]
+    for name in posterior.node_effects:
+        labels.append(label_table([[name, node, None, None, None] for node in nodes]))
+        blocks += map(_summary, _effect_draws(posterior.draws, np.arange(len(nodes)), name))
+    labels.append(_distance_labels(posterior, dyads))
+    blocks += map(_summary, distance_draws(posterior.draws, dyads))
+    statistics = pd.DataFrame(
+        np.hstack(blocks).T, columns=["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
+    )
+    return pd.concat(labels, ignore_index=True).join(statistics)
+
+
+def convergence_warning(fit: xr.DataTree) -> str | None:
+    """What is wrong with the chains and what to try, or None if they pass."""
+    posterior = Posterior.of(fit)
+    n_chains, n_draws = posterior.draws.shape
+    if n_draws < MIN_DRAWS:
+        return (
+            f"The chains are too short to check: {n_draws} draws each. "
+            "Run hundreds of draws before trusting the fit."
+        )
+    labels, draws = parameters(posterior)
+    labels = labels.assign(r_hat=r_hat(draws), ess=ess_bulk(draws))
+    net = posterior.network
+    findings = _parameter_findings(labels, net)
+    disagreement = (labels["r_hat"] > MAX_R_HAT).any()
+
+    # Among hundreds of series, a few are over any limit by chance, so these are judged together.
+    dyads, nodes = (
+        _spaced(sampled_dyads(posterior), _MAX_CHECKED),
+        _spaced(np.arange(len(net.nodes)), _MAX_CHECKED),
+    )
+    crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {
+        "distance": (distance_draws, dyads, dyads[:, :2])
+    }
+    for name in posterior.node_effects:
+        crowds[f"{name} effect"] = partial(_effect_draws, name=name), nodes, nodes[:, None]
+    thinned = posterior.draws.thinned(-(-n_draws // _MAX_CHECKED_DRAWS))
+    for what, (read, items, ends) in crowds.items():
+        values = np.concatenate([r_hat(block) for block in read(thinned, items)])
+        if (bad := ~(values <= MAX_DISTANCE_R_HAT)).mean() > TOLERATED_SHARE:
+            findings.append(_node_finding(net, what, ends, values, bad))
+            disagreement = True
+        ess = np.concatenate(
+            [ess_bulk(block) for block in read(posterior.draws, _spaced(items, 60))]
+        )
+        if (median := np.median(np.nan_to_num(ess))) < MIN_ESS:
+            findings.append(f"The median {what} has only {median:.0f} effective draws.")
+    if not findings:
+        return None
+
+    headline = "The chains are too short."
+    advice = f"Try a longer run ({_longer_run(fit, n_draws)})."
+    if disagreement:
+        headline = "The chains disagree." if n_chains > 1 else "The chain's halves disagree."
+        headline += " The fit may not have converged."
+        advice += (
+            " If that does not help, the posterior has several modes: use the default init with"
+            " samplers.HMC(tempering=True), or a larger dim, which gives nodes room to pass."
+        )
+        if labels["quantity"][labels["r_hat"] > MAX_R_HAT].str.startswith("cluster_").any():
+            advice += " Clusters that the network does not support also wander: try fewer."
+    if n_chains == 1:
+        advice += " One chain cannot reveal other modes: use chains=4."
+    return "\n".join([headline, *findings, f"{advice} lsm.diagnose(fit) has the details."])
+
+
+def _longer_run(fit: xr.DataTree, n_draws: int) -> str:
+    """Four times the iterations. `thin` is spelt out, since `draws` alone turns thinning off."""
+    thin, warmup = int(fit.attrs.get("thin", 1)), int(fit.attrs.get("warmup", 0))
+    draws, thin = (4 * n_draws, thin) if n_draws < 1000 else (n_draws, 4 * thin)
+    return f"draws={draws}, thin={thin}, warmup={max(4 * warmup, 1000)}"
+
+
+def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0) -> np.ndarray:
+    """Sorted rows of (source, target, layer of `position`, time) that cover every node."""
+    n, n_layers, n_times = posterior.network.shape
+    slices = (1 if posterior.shared else n_layers), n_times
+    n_slices = slices[0] * slices[1]
+    if count is None:
+        count = int(np.clip(n * n_slices, 500, 1000))
+    count = whole("distances", count, least=1)
+    if n * (n - 1) // 2 * n_slices <= count:
+        source, target = (np.repeat(end, n_slices) for end in np.triu_indices(n, 1))
+        where = np.arange(len(source)) % n_slices
+    else:
+        # Each round joins the nodes in a random ring, and moves each on to its next slice.
+        rng, rounds = np.random.default_rng(seed), -(-count // n)
+        rings = np.array([rng.permutation(n) for _ in range(rounds)])
+        ends = rings.ravel(), np.roll(rings, 1, axis=1).ravel()
+        source, target = np.minimum(*ends), np.maximum(*ends)
+        visit = (rng.permutation(n)[rings] * rounds + np.arange(rounds)[:, None]).ravel()
+        where = rng.permutation(n_slices)[visit % n_slices]
+    return np.unique(np.column_stack([source, target, *np.unravel_index(where, slices)]), axis=0)
+
+
+def _spaced(items: np.ndarray, limit: int) -> np.ndarray:
+    return items[:: -(-len(items) // limit)]
+
+
+def distance_draws(draws: Draws, dyads: np.ndarray) -> Iterator[np.ndarray]:
+    """The draws (dyad, chain, draw) of Euclidean distances, a few dyads at a time."""
+
+    def distance(values: Values, items: slice, _: slice) -> np.ndarray:
+        source, target, layer, time = dyads[items].T
+        position = values["position"]
+        gap = position[:, source, layer, time] - position[:, target, layer, time]
+        return np.sqrt(np.einsum("dpk,dpk->dp", gap, gap))
+
+    for _, table in draws.only("position").by_item(len(dyads), distance):
+        yield table.reshape(len(table), draws.shape[0], -1)
+
+
+def _effect_draws(draws: Draws, nodes: np.ndarray, name: str) -> Iterator[np.ndarray]:
+    for _, table in draws.of_elements(name, nodes):
+        yield table.reshape(len(table), draws.shape[0], -1)
+
+
+def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
+    net = posterior.network
+    axes = net.nodes, net.nodes, net.layers, net.times
+    columns = [axis.take(dyads[:, k]).tolist() for k, axis in enumerate(axes)]
+    if posterior.shared and len(net.layers) > 1:
+        columns[2] = [None] * len(dyads)
+    return label_table([["distance", *row] for row in zip(*columns, strict=True)])
+
+
+def _summary(draws: np.ndarray) -> np.ndarray:
+    moments = mean_and_sd(draws.reshape(len(draws), -1))
+    return np.array([*moments, r_hat(draws), ess_bulk(draws), ess_tail(draws)])
+
+
+def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
+    def name(rows: pd.DataFrame) -> str:
+        row = rows.iloc[0]
+        text = f"the {row['quantity']}"
+        if len(net.layers) > 1 and row["layer"] is not None:
+            text += f" of layer {row['layer']!r}"
+        if len(net.times) > 1 and row["time"] is not None:
+            text += f" at time {row['time']}"
+        return text
+
+    def others(rows: pd.DataFrame, limit: str) -> str:
+        names = ", ".join(rows["quantity"].iloc[1:].unique())
+        return f", and {limit} for {len(rows) - 1} more ({names})." if names else "."
+
+    findings = []
+    if len(rows := table[table["r_hat"].isna()]):
+        findings.append(f"The draws of {name(rows)} are constant or not finite{others(rows, 'so')}")
+    if len(rows := table[table["r_hat"] > MAX_R_HAT].sort_values("r_hat", ascending=False)):
+        worst = f"R-hat is {rows['r_hat'].iloc[0]:.3f} for {name(rows)}"
+        findings.append(worst + others(rows, f"over {MAX_R_HAT}"))
+    if len(rows := table[table["ess"] < MIN_ESS].sort_values("ess")):
+        worst = f"There are only {rows['ess'].iloc[0]:.0f} effective draws of {name(rows)}"
+        findings.append(worst + others(rows, f"under {MIN_ESS}"))
+    return findings
+
+
+def _node_finding(
+    net: Network, what: str, ends: np.ndarray, values: np.ndarray, bad: np.ndarray
+) -> str:
+    """Name the few nodes that account for the most disagreement, worst first."""
+    ends = ends[bad]
+    excess = np.nan_to_num(np.minimum(values[bad], 3), nan=3) - 1
+    names: list[str] = []
+    while len(ends) and len(names) < 8:
+        node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, ends.shape[1])))
+        names.append(repr(plain(net.nodes[node])))
+        unexplained = (ends != node).all(axis=1)
+        ends, excess = ends[unexplained], excess[unexplained]
+    return (
+        f"R-hat is over {MAX_DISTANCE_R_HAT} for {bad.sum():,} of {len(bad):,} {what}s, "
+        f"{'above all ' if len(ends) else ''}those of node{'s' * (len(names) > 1)} "
+        f"{', '.join(names)}."
+    )

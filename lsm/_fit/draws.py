@@ -1,0 +1,129 @@
+"""Passes over a fit's draws in bounded memory, whether they are in memory or in a file.
+
+Draws are read whole and in order, a batch at a time, which is how they are stored. What needs all
+the draws of one item at once, as a quantile does, gets them for a block of items in each pass.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lsm._network.arguments import whole
+
+Values = dict[str, np.ndarray]  # by variable, each with one leading axis of draws
+
+BATCH = 2**22  # numbers read at once
+TABLE = 2**23, 2**27  # the least and the most numbers that one pass may gather
+BLOCK = 2**17  # numbers worked on at once, so that the temporaries stay in the cache
+
+
+def blocks(count: int, width: int, size: int = BLOCK) -> Iterator[slice]:
+    """Slices of `count` items of `width` numbers each, with about `size` numbers in a slice."""
+    step = max(1, size // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Some draws of some variables. `chosen` counts draws through one chain after another."""
+
+    variables: Mapping[str, xr.Variable]  # each (chain, draw, ...)
+    shape: tuple[int, int]
+    chosen: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.chosen)
+
+    def only(self, *names: str) -> Draws:
+        """Those of the named variables that the fit has."""
+        return replace(self, variables={n: self.variables[n] for n in names if n in self.variables})
+
+    def at_most(self, count: int | None) -> Draws:
+        """Evenly spaced draws; None keeps all."""
+        if count is None:
+            return self
+        count = min(whole("draws", count, least=1), len(self))
+        return replace(self, chosen=self.chosen[np.arange(count) * len(self) // count])
+
+    def thinned(self, step: int) -> Draws:
+        """Every `step`-th draw of each chain."""
+        return replace(self, chosen=self.chosen[self.chosen % self.shape[1] % step == 0])
+
+    @property
+    def width(self) -> int:
+        """The numbers in one draw."""
+        return sum(math.prod(variable.shape[2:]) for variable in self.variables.values())
+
+    def batches(self) -> Iterator[tuple[slice, Values]]:
+        """Each batch's place among the chosen draws, and its values."""
+        chains, draws = np.divmod(self.chosen, self.shape[1])
+        for chain, first, count in zip(
+            *np.unique(chains, return_index=True, return_counts=True), strict=True
+        ):
+            for block in blocks(count, self.width, BATCH):
+                place = slice(first + block.start, first + block.stop)
+                key = int(chain), _as_slice(draws[place])
+                yield place, {n: np.asarray(v[key], float) for n, v in self.variables.items()}
+
+    def mean(self, compute: Callable[[Values], np.ndarray]) -> np.ndarray:
+        """The mean over the draws of what `compute` gives for each."""
+        total = sum(compute(values).sum(axis=0) for _, values in self.batches())
+        return np.asarray(total) / len(self)
+
+    def by_item(
+        self, count: int, compute: Callable[[Values, slice, slice], np.ndarray]
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Small blocks of `count` items in order, each with all its draws as (item, draw).
+
+        `compute(values, items, place)` gives (draw, item) for one batch. A pass gathers an eighth
+        as many numbers as it reads, within limits, so that a large file is read only a few times.
+        """
+        size = int(np.clip(self.width * len(self) // 8, *TABLE))
+        for items in blocks(count, len(self), size):
+            table = np.empty((items.stop - items.start, len(self)))
+            for place, values in self.batches():
+                if 2 * len(table) > self.width:
+                    values = {name: _draws_innermost(array) for name, array in values.items()}
+                table[:, place] = compute(values, items, place).T
+            for block in blocks(*table.shape):
+                yield (
+                    slice(items.start + block.start, items.start + block.stop),
+                    table[block].copy(),
+                )
+            del table  # before the next is made
+
+    def of_elements(self, name: str, elements: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """`by_item` for some elements of one variable, counted as if it were flat."""
+
+        def pick(values: Values, items: slice, _: slice) -> np.ndarray:
+            array = values[name][..., None]  # so that a number a draw has an element too
+            at: Any = slice(None), *np.unravel_index(elements[items], array.shape[1:])
+            return array[at]
+
+        return self.only(name).by_item(len(elements), pick)
+
+
+def mean_and_sd(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row of (item, draw). One draw has no standard deviation."""
+    with np.errstate(invalid="ignore"):
+        sd = table.std(axis=1, ddof=1) if table.shape[1] > 1 else np.full(len(table), np.nan)
+        return table.mean(axis=1), sd
+
+
+def _draws_innermost(array: np.ndarray) -> np.ndarray:
+    """A copy with each element's draws side by side, so that picking elements is faster."""
+    return np.moveaxis(np.moveaxis(array, 0, -1).copy(), -1, 0)
+
+
+def _as_slice(index: np.ndarray) -> slice | np.ndarray:
+    """A slice where one will do: it copies nothing in memory, and is one read of a file."""
+    step = int(index[1] - index[0]) if len(index) > 1 else 1
+    return (
+        slice(int(index[0]), int(index[-1]) + 1, step) if (np.diff(index) == step).all() else index
+    )

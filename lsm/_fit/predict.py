@@ -1,0 +1,192 @@
+"""The posterior of a dyad's expected value, at the fitted times or after them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._fit.draws import Values
+from lsm._fit.forecast import Forecast, later_times
+from lsm._fit.posterior import Posterior, central_interval, locate, locate_some
+from lsm._fit.predictive import Predictive
+from lsm._model.families import Family
+from lsm._network.dyads import all_pairs, in_slices, labelled, n_pairs, weights_at
+from lsm._network.memory import require_memory
+from lsm._network.network import DIMS, Network, describe_dyad
+
+
+def predict(
+    fit: xr.DataTree,
+    pairs: pd.DataFrame | Iterable[Any] | None = None,
+    *,
+    times: Any = None,
+    intercept: Any = None,
+    interval: float | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+) -> Any:
+    """The posterior mean of each dyad, unobserved ones included, or a forecast of it.
+
+    Parameters
+    ----------
+    fit : xarray.DataTree
+        From `lsm.sample`, or reopened.
+    pairs : DataFrame or list of tuples, optional
+        Labels `source` and `target`, then optionally `layer` and `time`; a pair without those is
+        predicted in every layer or at all `times`. Of three labels, the last is the time, or the
+        layer if there is only one time. `Network.missing` and `Network.edges` will do.
+    times : label or list of labels, optional
+        By default the fitted times. One after the last, here or in `pairs`, is forecast: each
+        draw's positions walk on with its step variance. If the fitted times are evenly spaced, the
+        label says how many steps that is; otherwise each new time is one more. Covariates and
+        trials keep their last values.
+    intercept : optional
+        For the forecast times: a number, one for each layer, or (layer, forecast time). By default
+        each layer keeps its last.
+    interval : float, optional
+        The probability of a central credible interval for the dyad's expected value (not for a
+        new observation of it). Listed pairs get 0.9 by default.
+    draws : int, optional
+        Use at most this many evenly spaced draws. Time grows with dyads times draws.
+    seed : int
+        Chooses the steps of a forecast.
+
+    Returns
+    -------
+    xarray.DataArray, xarray.Dataset or pandas.DataFrame
+        Without `pairs`, an array shaped like `Network.to_xarray()`, or with `interval` a Dataset
+        of such arrays: mean, lower and upper. With `pairs`, a table of source, target, layer,
+        time, observed (NaN if it was not), mean, lower and upper, in the order asked.
+    """
+    posterior = Posterior.of(fit)
+    net, predictive = posterior.network, Predictive(posterior, draws)
+    table = None if pairs is None else _pair_table(net, pairs)
+    later = net.times[:0]
+    if times is not None:
+        times = list(times) if pd.api.types.is_list_like(times) else [times]
+        later = later_times(net.times, times, text=True)
+    elif table is not None and "time" in table:
+        later = later_times(net.times, table["time"], text=False)
+    forecast = Forecast(posterior, later, intercept, seed)
+    chosen = locate_some(forecast.times, times, "time")
+
+    if table is None:
+        levels = () if interval is None else central_interval(interval)
+        dense = _all_dyads(net, predictive, forecast, chosen, levels)
+        return dense if levels else dense["mean"].rename("prediction")
+    levels = central_interval(0.9 if interval is None else interval)
+    dyads = _listed_dyads(net, table, forecast.times, chosen)
+    mean, lower, upper = _summary(predictive, forecast, dyads, levels)
+    observed, fitted = np.full(len(dyads), np.nan), dyads[:, 3] < len(net.times)
+    observed[fitted] = weights_at(net, dyads[fitted])
+    result = labelled(net, dyads, forecast.times)
+    return result.assign(observed=observed, mean=mean, lower=lower, upper=upper)
+
+
+def _all_dyads(
+    net: Network,
+    predictive: Predictive,
+    forecast: Forecast,
+    times: np.ndarray,
+    levels: tuple[float, ...],
+) -> xr.Dataset:
+    sides = net.nodes[: net.n_rows or None], net.nodes[net.n_rows :]
+    labels = *sides, net.layers, forecast.times[times]
+    shape = (1 + len(levels), *map(len, labels))
+    size = 8 * math.prod(shape) + 96 * n_pairs(net)
+    require_memory(size, "Predicting every dyad", "List the dyads you need in `pairs`.")
+    pairs, dense = all_pairs(net), np.zeros(shape)
+    source, target = pairs.T
+    for layer, k in np.ndindex(shape[3:]):
+        dyads = in_slices(pairs, np.array([layer]), times[[k]])
+        values = _summary(predictive, forecast, dyads, levels)
+        dense[..., layer, k][:, source, target - net.n_rows] = values
+        if not (net.bipartite or net.directed):
+            dense[..., layer, k][:, target, source] = values
+    coords = {dim: index.to_numpy() for dim, index in zip(DIMS, labels, strict=True)}
+    names = ("mean", "lower", "upper")
+    return xr.Dataset({name: (DIMS, v) for name, v in zip(names, dense, strict=False)}, coords)
+
+
+def _summary(
+    predictive: Predictive, forecast: Forecast, dyads: np.ndarray, levels: tuple[float, ...]
+) -> np.ndarray:
+    """The mean of each dyad's expected value, then its quantiles at `levels`."""
+    last = len(forecast.times) - len(forecast.steps) - 1
+
+    def mean(family: Family, eta: np.ndarray, extra: Any, _: np.ndarray) -> np.ndarray:
+        return family.mean(eta, extra)
+
+    def expected(values: Values, items: slice, place: slice) -> np.ndarray:
+        ahead = np.maximum(dyads[items, 3] - last, 0)
+        if not ahead.any():
+            return predictive.evaluate(values, dyads[items], mean)
+        found = np.empty((len(values["intercept"]), len(ahead)))
+        states = chain([values], forecast.walk(values, place))
+        for k, state in zip(range(ahead.max() + 1), states, strict=False):
+            found[:, ahead == k] = predictive.evaluate(
+                state, dyads[items][ahead == k] - (0, 0, 0, k), mean
+            )
+        return found
+
+    result = np.empty((1 + len(levels), len(dyads)))
+    for items, table in predictive.draws.by_item(len(dyads), expected):
+        result[0, items] = table.mean(axis=1)
+        if levels:
+            result[1:, items] = np.quantile(table, levels, axis=1)
+    return result
+
+
+def _listed_dyads(
+    net: Network, table: pd.DataFrame, times: pd.Index, chosen: np.ndarray
+) -> np.ndarray:
+    """Rows of (source, target, layer, time) positions, with every slice that was left open."""
+    dyads = pd.DataFrame({dim: locate(net.nodes, table[dim], "node") for dim in DIMS[:2]})
+    axes = {"layer": (net.layers, np.arange(len(net.layers))), "time": (times, chosen)}
+    for dim in sorted(axes, key=lambda dim: dim not in table):
+        if dim in table:
+            dyads[dim] = locate(axes[dim][0], table[dim], dim)
+        else:
+            dyads = dyads.merge(pd.DataFrame({dim: axes[dim][1]}), how="cross")
+    rows = dyads[list(DIMS)].to_numpy(np.int64)
+    source, target = rows[:, 0], rows[:, 1]
+    impossible, reason = source == target, "joins a node to itself"
+    if net.bipartite:
+        impossible, reason = (source < net.n_rows) == (target < net.n_rows), "stays on one side"
+    if impossible.any():
+        dyad = describe_dyad(rows[np.argmax(impossible)], net.nodes, net.layers, times)
+        raise ValueError(f"The pair {dyad} {reason}, so the model has no such dyad. Leave it out.")
+    return rows
+
+
+def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+    table = pairs if isinstance(pairs, pd.DataFrame) else _table_of_rows(net, pairs)
+    spelt = {str(name).strip().casefold(): name for name in table}
+    table = table.rename(columns={spelt[d]: d for d in DIMS if d in spelt and d not in table})
+    if not {"source", "target"} <= set(table.columns):
+        raise ValueError(
+            f"pairs has the columns {list(table.columns)}. Name them source and target, "
+            "and optionally layer and time."
+        )
+    return table
+
+
+def _table_of_rows(net: Network, pairs: Any) -> pd.DataFrame:
+    forms: dict[int, tuple[str, ...]] = {2: DIMS[:2], 4: DIMS}
+    if (len(net.layers) > 1) != (len(net.times) > 1):
+        forms[3] = (*DIMS[:2], "time" if len(net.times) > 1 else "layer")
+    expected = "a list of " + " or of ".join(f"({', '.join(forms[k])})" for k in sorted(forms))
+    if not pd.api.types.is_list_like(pairs):
+        raise TypeError(f"pairs is {pairs!r}; give a DataFrame or {expected}.")
+    rows = list(pairs)
+    for k, row in enumerate(rows):
+        if not pd.api.types.is_list_like(row) or len(row) not in forms or len(row) != len(rows[0]):
+            raise ValueError(f"pairs[{k}] is {row!r}; give {expected}.")
+    columns = list(forms[len(rows[0]) if rows else 2])
+    return pd.DataFrame(map(tuple, rows), columns=columns, dtype=object)

@@ -1,0 +1,142 @@
+"""A network as the `observed_data` and `constant_data` groups of a fit, and back.
+
+observed_data holds the edge list by label. constant_data holds the labels as coordinates, the
+flags as attributes, `absent`, `missing_index`, `node_data_<k>` and `truth_<name>`; and the model's
+`covariate_<k>` and `trials`.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._model.model import Model, model_variables
+from lsm._network.labels import plain
+from lsm._network.network import DIMS, Network
+
+
+def label_coords(net: Network) -> dict[str, np.ndarray]:
+    """The labels as arrays that netCDF can hold."""
+    return {
+        "node": net.nodes.to_numpy(),
+        "layer": net.layers.to_numpy(),
+        "time": net.times.to_numpy(),
+    }
+
+
+def network_groups(net: Network, model: Model | None = None) -> dict[str, xr.Dataset]:
+    """Everything that `network_of` needs to rebuild the network, and `model_of` the model."""
+    coords = label_coords(net)
+    labels = [coords[name] for name in ("node", "node", "layer", "time")]
+    observed = xr.Dataset(
+        {dim: ("edge", _taken(labels[k], net.edge_index[:, k])) for k, dim in enumerate(DIMS)}
+        | {"weight": ("edge", net.edge_weight)}
+    )
+    constant = xr.Dataset(
+        coords=coords, attrs={"directed": int(net.directed), "n_rows": net.n_rows}
+    )
+    constant["absent"] = ("node", "layer", "time"), net.absent
+    if len(net.missing_index):
+        constant["missing_index"] = ("missing", "dyad_axis"), net.missing_index
+    for k, (_, column) in enumerate(net.node_data.items()):
+        constant[f"node_data_{k}"] = _encode_column(column)
+    if net.truth is not None:
+        for name, value in net.truth.data_vars.items():
+            constant[f"truth_{name}"] = value.variable
+        constant.attrs["truth_coords"] = json.dumps([str(name) for name in net.truth.coords])
+        constant = constant.assign_coords(
+            {name: value.variable for name, value in net.truth.coords.items() if name not in coords}
+        )
+    if model is not None:
+        constant = constant.assign(model_variables(model))
+    return {"observed_data": observed, "constant_data": constant}
+
+
+def _taken(labels: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The label of each place. A single label is repeated without taking memory."""
+    return np.broadcast_to(labels, places.shape) if len(labels) == 1 else labels[places]
+
+
+def network_of(fit: xr.DataTree) -> Network:
+    """The network that a fit, fresh or reopened, was made from."""
+    if not isinstance(fit, xr.DataTree):
+        raise TypeError(
+            f"Expected a fit from lsm.sample or xarray.open_datatree, not {type(fit).__name__}."
+        )
+    if not {"observed_data", "constant_data"} <= set(fit.children) or (
+        "n_rows" not in fit["constant_data"].attrs
+    ):
+        raise ValueError(
+            "This tree holds no network in its observed_data and constant_data groups. "
+            "Pass the whole result of lsm.sample."
+        )
+    observed, constant = fit["observed_data"].to_dataset(), fit["constant_data"].to_dataset()
+    nodes, layers, times = (pd.Index(constant[dim].values) for dim in ("node", "layer", "time"))
+    positions = [
+        labels.get_indexer(observed[dim].values)
+        for dim, labels in zip(DIMS, (nodes, nodes, layers, times), strict=True)
+    ]
+    columns: list[pd.Series] = []
+    while (name := f"node_data_{len(columns)}") in constant:
+        columns.append(_decode_column(constant[name]))
+    return Network.from_indices(
+        np.column_stack(positions),
+        observed["weight"].values,
+        nodes=nodes,
+        layers=layers,
+        times=times,
+        directed=bool(constant.attrs["directed"]),
+        n_rows=int(constant.attrs["n_rows"]),
+        missing_index=constant["missing_index"].values if "missing_index" in constant else None,
+        absent=constant["absent"].values,
+        node_data=pd.concat(columns, axis=1) if columns else None,
+        truth=_truth(constant),
+    )
+
+
+def _truth(constant: xr.Dataset) -> xr.Dataset | None:
+    if "truth_coords" not in constant.attrs:
+        return None
+    return xr.Dataset(
+        {
+            str(name).removeprefix("truth_"): (value.dims, value.values)
+            for name, value in constant.data_vars.items()
+            if str(name).startswith("truth_")
+        },
+        {name: constant[name].variable for name in json.loads(constant.attrs["truth_coords"])},
+    )
+
+
+def _encode_column(column: pd.Series) -> xr.Variable:
+    """Plain numbers as they are; anything else as JSON, which keeps gaps and mixed types."""
+    attrs: dict[str, Any] = {"column": column.name}
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return xr.Variable("node", column.to_numpy(), attrs)
+    attrs["pandas_dtype"] = str(column.dtype)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        attrs["categories"] = _json([column.cat.categories.tolist(), column.cat.ordered])
+    values = [
+        _json(None if gap and not isinstance(value, float) else value)
+        for value, gap in zip(column.tolist(), column.isna(), strict=True)
+    ]
+    return xr.Variable("node", np.array(values, object), attrs)
+
+
+def _decode_column(stored: xr.DataArray) -> pd.Series:
+    name, dtype = stored.attrs["column"], stored.attrs.get("pandas_dtype")
+    if dtype is None:
+        return pd.Series(stored.values, name=name)
+    if "categories" in stored.attrs:
+        dtype = pd.CategoricalDtype(*json.loads(stored.attrs["categories"]))
+    values = pd.Series([json.loads(text) for text in stored.values], name=name, dtype=object)
+    # pandas 2 reads "str" as "call str() on everything", gaps included.
+    return values.infer_objects() if dtype == "str" else values.astype(dtype)
+
+
+def _json(value: Any) -> str:
+    def fallback(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.number | np.bool_) else str(item)
+
+    return json.dumps(plain(value), default=fallback, ensure_ascii=False)

@@ -1,0 +1,43 @@
+"""The bytes in a checkpoint's records."""
+
+import hashlib
+import io
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from lsm._chain.trace import Trace
+from lsm._vector.arrays import Array
+
+_BLOCK_BYTES = 2**24
+
+
+def draws_per_record(trace: Trace) -> int:
+    return max(1, _BLOCK_BYTES // sum(array[0].nbytes for array in trace))
+
+
+def checksum(first: int, content: bytes) -> int:
+    return zlib.crc32(content, zlib.crc32(str(first).encode()))
+
+
+def pack(arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(content: bytes) -> dict[str, Array]:
+    return dict(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def digest(*parts: Any) -> str:
+    sha = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        sha.update(json.dumps(part.shape if is_array else part, default=str).encode())
+        if is_array:
+            for block in np.array_split(part, 1 + part.nbytes // _BLOCK_BYTES):
+                sha.update(np.ascontiguousarray(block, "<f8").tobytes())
+    return sha.hexdigest()

@@ -1,0 +1,186 @@
+"""A chain of the default sampler: search, warm-up in stages, then draws with everything frozen."""
+
+from functools import partial
+
+import numpy as np
+
+from lsm._chain import large
+from lsm._chain import trace as columns
+from lsm._chain.chain import Chain, Job, Stage, Stats, once
+from lsm._chain.start import first_state, likeliest_intercepts
+from lsm._chain.trace import Trace
+from lsm._hmc import tuning
+from lsm._hmc.engine import Engine
+from lsm._hmc.iterations import FIRST_RATE, Schedule
+from lsm._hmc.large_start import Unfolding
+from lsm._hmc.search import Search, melting_power, search_effort
+from lsm._hmc.trajectory import STAGES
+from lsm._hmc.tuning import JITTER
+from lsm._likelihood.cost import n_units, trajectory_cost
+from lsm._likelihood.offsets import STEP
+from lsm._vector.arrays import Array
+
+STEPS, JUMPS, RUNGS, REPEATS = range(4)  # the entries of `HMCChain.choices`
+
+_FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
+_LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
+_SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
+_TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
+_REPEATING_SECONDS = 5e-4  # the nominal cost up to which an iteration is repeated
+_LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and repeats
+_MOST_REPEATS, _MEMORY_PER_REPEAT = 10, 50.0
+_SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
+_INTERCEPT_REACH = 0.5
+_FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
+
+
+class HMCChain(Chain):
+    def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
+        super().__init__(job, seed, trace)
+        plan, cost = job.plan, trajectory_cost(job.network, job.model, 8)
+        self.hottest = min(0.3, 3.5 * melting_power(job))
+        n_rungs = tuning.ladder_length(
+            self.hottest, n_units(job.network, job.model) * job.model.dim
+        )
+        wanted = job.sampler.tempering
+        affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
+        self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
+        self.thrift = max(1.0, plan.warmup / _LONG_WARMUP)
+        self.hot_every = 1 if wanted else 2 * min(round(self.thrift), n_rungs)
+
+        warming = plan.warmup * cost
+        effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
+        exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (plan.warmup >= 5 * _LEAST_EXPLORING)
+        slots, rows = (effort.slots, effort.log_rows) if job.searches else (1, 1)
+        room = max(slots, self.n_rungs), max(rows, exploring)
+        self.engine = Engine(job, self.evaluator, self.rng, trace, *room)
+        self.choices = np.array([_FIRST_STEPS, self.engine.searching_jumps, 1, 1])
+        self.arrays = self.engine.arrays | {"choices": self.choices}
+        self.search = Search(self.engine, effort) if job.searches else None
+        if self.search is None:
+            unfolds = job.start.kind == "search"
+            self.stages = Unfolding(self.engine).stages if unfolds else [once(self._begin)]
+        else:
+            self.stages = list(self.search.stages)
+            self.arrays |= self.search.arrays
+        self.search_steps = self.n_steps
+        self.most_steps = _MOST_STEPS
+        if large.is_large(job.network):
+            self.choices[STEPS] = large.usual_gradients(job.network) / STAGES
+            self.most_steps = large.LONGEST * self.choices[STEPS]
+
+        settling = (plan.warmup - 2 * exploring) // 3
+        # Far from the posterior, large forces would pass for curvature and freeze the chain.
+        blind = job.start.kind in ("origin", "prior") and settling > 0
+        self.first_power = 0.7 * melting_power(job) if blind else 1.0
+        self.stages += [
+            once(lambda: self.engine.jumps.tally.fill(0)),
+            Stage(
+                settling, partial(self._anneal, settling) if blind else partial(self._adapt, 0.01)
+            ),
+            once(self._choose_jumps),
+        ]
+        for spread in (4.0, 2.2) if exploring else ():
+            self.stages.append(Stage(exploring, partial(self._explore, spread)))
+            self.stages.append(once(partial(self._choose_steps, exploring)))
+        self.stages += [
+            once(self._choose_effort),
+            Stage(settling, partial(self._adapt, 0.01)),
+            once(partial(self._respace_ladder, settling)),
+            once(self._choose_jumps),
+            Stage(plan.warmup - 2 * exploring - 2 * settling, partial(self._adapt, 0.0)),
+            Stage(plan.draws * plan.thin, self._draw),
+        ]
+
+    def compile(self) -> None:
+        self.engine.compile()
+
+    def place(self, x: Array, theta: Array, hyper: Array) -> None:
+        for rung in range(int(self.choices[RUNGS])):
+            self.engine.place(rung, x, theta, hyper)
+
+    def _begin(self) -> None:
+        x, theta, hyper = first_state(self.job.start, self.evaluator, self.rng)
+        if self.job.plan.warmup:
+            # Far from where the positions put them, intercepts feel forces that no step survives.
+            likeliest = likeliest_intercepts(x, self.evaluator)
+            theta = theta.clip(likeliest - _INTERCEPT_REACH, likeliest + _INTERCEPT_REACH)
+        self.place(x, theta, hyper)
+        self.engine.reset_tuning(self.first_power)
+
+    def _schedule(self, spread: float = JITTER) -> Schedule:
+        steps, jumps, rungs, _ = self.choices.tolist()
+        fewest, most = max(steps / spread, 1.0), min(steps * spread, self.most_steps)
+        return Schedule(
+            int(rungs), fewest, most, int(jumps), self.job.sampler.target, hot_every=self.hot_every
+        )
+
+    def _adapt(self, least_rate: float, first: int, last: int) -> None:
+        self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
+
+    def _anneal(self, length: int, first: int, last: int) -> None:
+        growth = self.first_power ** (-1.2 / length)
+        self.engine.run(
+            self._schedule()._replace(growth=growth, least_rate=FIRST_RATE), first, last
+        )
+
+    def _explore(self, spread: float, first: int, last: int) -> None:
+        """Try many lengths, without jumps, which would be credited to the trajectories."""
+        schedule = self._schedule(spread)._replace(jumps=0, least_rate=0.0, log_every=1)
+        self.engine.run(schedule, first, last)
+
+    def _draw(self, first: int, last: int) -> None:
+        repeats = int(self.choices[REPEATS])
+        schedule = self._schedule()._replace(thin=repeats * self.job.plan.thin)
+        self.engine.run(schedule, repeats * first, repeats * last)
+
+    def _choose_steps(self, rows: int) -> None:
+        with np.errstate(all="ignore"):
+            learned = self.engine.prior.shape[STEP] > 0
+            self.choices[STEPS] = tuning.best_steps(self.engine.log[:rows], learned)
+
+    def _choose_jumps(self) -> None:
+        engine = self.engine
+        adaptive = "adaptive-jumps" not in engine.without
+        probability, far_rate = tuning.jump_scan(engine.jumps.tally, adaptive)
+        engine.jumps.cumulative[:] = np.cumsum(probability)
+        share = min(1.0, max(0.02, np.sqrt(far_rate / _FAR_JUMPS_FOR_ALL)))
+        if self.search is not None and 0 < self.search.layouts.memory < _SHORT_MEMORY:
+            share = min(share, 1 / 3)
+        self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
+
+    def _choose_effort(self) -> None:
+        """Temper between rival layouts; otherwise repeat the iteration if distances are slow."""
+        job, rungs = self.job, self.n_rungs
+        cost = trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
+        rivals, repeats = False, 1.0
+        if self.search is not None:
+            rivals = self.search.layouts.has_rivals
+            repeats = self.search.layouts.memory / _MEMORY_PER_REPEAT
+        worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
+        if rungs > 1 and (job.sampler.tempering or worthwhile):
+            self.choices[RUNGS] = rungs
+            self.engine.copy_rung(0, slice(rungs))
+            self.engine.ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
+        else:
+            repeats = min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost)
+            self.choices[REPEATS] = max(1, round(repeats / self.thrift))
+
+    def _respace_ladder(self, iterations: int) -> None:
+        ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])
+        if rungs > 1 and iterations >= _LEAST_EXPLORING:
+            acceptance = ladder.swaps[: rungs - 1] / (iterations / (2 * self.hot_every))
+            ladder.power[:rungs] = tuning.respaced(ladder.power[:rungs], acceptance)
+
+    def stats(self, n_draws: int) -> Stats:
+        kept = self.trace.stats[:n_draws]
+        probability = np.diff(self.engine.jumps.cumulative, prepend=0.0) * self.choices[JUMPS]
+        return {
+            "energy": (("draw",), kept[:, columns.ENERGY]),
+            "diverging": (("draw",), kept[:, columns.DIVERGING] > 0),
+            "step_size": (("draw",), kept[:, columns.STEP_SIZE]),
+            "n_steps": (("draw",), kept[:, columns.N_STEPS].astype(np.int64)),
+            "rungs": ((), np.array(int(self.choices[RUNGS]))),
+            "repeats": ((), np.array(int(self.choices[REPEATS]))),
+            "jump_attempts": (("node", "layer"), probability.reshape(self.job.data.groups, -1).T),
+        }

@@ -1,0 +1,185 @@
+"""Moves that a trajectory cannot make.
+
+A node is drawn to the weighted centre of its neighbours and pushed away by everyone else, so its
+modes lie around that centre. A shift mirrors the node in a random plane through the centre and
+stretches its distance a little; its whole path in time moves with it. A fold gives the node two
+choices at every time, its position or the mirror image, and draws one of all those paths exactly,
+by filtering forward and sampling backward.
+
+A random scan picks the nodes; warm-up learns which of them gain from jumping.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsm._chain.metropolis import acceptance_probability, first_above
+from lsm._chain.prior import Prior, first_change
+from lsm._hmc.trajectory import Replica
+from lsm._likelihood.functions import Likelihood, change
+from lsm._likelihood.offsets import STEP
+from lsm._vector.arrays import Array
+from lsm._vector.jit import inline, internal
+
+STRETCH = 0.15  # sd of the logarithm of the stretch
+FOLD_SHARE = 0.8
+FAR = 36.0  # squared length, in the node's own standard deviations, of a jump that counts
+# At each time of a fold: the coordinate along the normal as it is and mirrored, the gain in
+# log-likelihood from mirroring, and its log odds given the past.
+KEPT, MIRRORED, GAIN, ODDS = range(4)
+
+
+class Jumps(NamedTuple):
+    """A site is one node in one group, numbered group * n_nodes + node."""
+
+    starts: Array  # the neighbours of site s are neighbours[starts[s] : starts[s + 1]]
+    neighbours: Array
+    shares: Array  # their weights, which sum to one for each site
+    cumulative: Array  # (site,): selection probabilities, summed
+    tally: Array  # (2, site): attempts, and the far jumps among them
+    path: Array  # (time, coordinate); this and the rest are scratch
+    normal: Array
+    offset: Array
+    changes: Array  # (2, layer)
+    folds: Array  # (time, 4), with the columns below
+
+
+@inline
+def _draw_direction(normal: Array, rng: np.random.Generator) -> None:
+    length = 0.0
+    for k in range(normal.size):
+        normal[k] = rng.standard_normal()
+        length += normal[k] ** 2
+    for k in range(normal.size):
+        normal[k] /= math.sqrt(length)
+
+
+@inline
+def _find_offset(jumps: Jumps, frame: Array, site: int, node: int) -> float:
+    """Fill `jumps.offset`, from the neighbours' centre; return its part along the normal."""
+    along = 0.0
+    for k in range(jumps.normal.size):
+        offset = frame[k, node]
+        for place in range(jumps.starts[site], jumps.starts[site + 1]):
+            offset -= jumps.shares[place] * frame[k, jumps.neighbours[place]]
+        jumps.offset[k] = offset
+        along += offset * jumps.normal[k]
+    return along
+
+
+@inline
+def _take(jumps: Jumps, paths: Array, time: int, node: int) -> None:
+    for k in range(jumps.normal.size):
+        paths[time, k, node] = jumps.path[time, k]
+
+
+@inline
+def _shift(
+    likelihood: Likelihood,
+    prior: Prior,
+    jumps: Jumps,
+    replica: Replica,
+    power: float,
+    site: int,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """Return the chance that the path moved, and the squared length of the move."""
+    group, node = divmod(site, prior.n_nodes)
+    x, paths, path = replica.x, replica.x[group], jumps.path
+    along = _find_offset(jumps, paths[int(rng.random() * len(paths))], site, node)
+    log_stretch = STRETCH * rng.standard_normal()
+    stretch, size = math.exp(log_stretch), 0.0
+    for k in range(path.shape[1]):
+        shift = stretch * (jumps.offset[k] - 2 * along * jumps.normal[k]) - jumps.offset[k]
+        size += len(paths) * shift**2
+        for time in range(len(paths)):
+            path[time, k] = paths[time, k, node] + shift
+    gain = 0.0
+    for time in range(len(paths)):
+        gain += change(likelihood, x, replica.theta, (group, time, node), path[time], jumps.changes)
+    # No step changes its length, so only the first position's prior enters.
+    log_prior = first_change(prior, x, replica.hyper, group, node, path[0])
+    acceptance = acceptance_probability(path.shape[1] * log_stretch + log_prior + power * gain)
+    if rng.random() < acceptance:
+        replica.loglik[0] += gain
+        for time in range(len(paths)):
+            _take(jumps, paths, time, node)
+    return acceptance, size
+
+
+@inline
+def _arrivals(row: Array, place: float, step_var: float) -> tuple[float, float]:
+    """The log weights of reaching `place` from the kept and the mirrored choice in `row`."""
+    kept, mirrored = (place - row[KEPT]) ** 2, (place - row[MIRRORED]) ** 2
+    return -0.5 * kept / step_var, row[ODDS] - 0.5 * mirrored / step_var
+
+
+@inline
+def _log_sum(first: float, second: float) -> float:
+    gap = abs(first - second)
+    return max(first, second) + (math.log1p(math.exp(-gap)) if gap < 40 else 0.0)
+
+
+@internal
+def _fold(
+    likelihood: Likelihood,
+    prior: Prior,
+    jumps: Jumps,
+    replica: Replica,
+    power: float,
+    site: int,
+    rng: np.random.Generator,
+) -> float:
+    """Return the squared length of the move. Only coordinates along the normal differ."""
+    group, node = divmod(site, prior.n_nodes)
+    x, paths, path, step_var = replica.x, replica.x[group], jumps.path, replica.hyper[STEP]
+    for time in range(len(paths)):
+        along, row = _find_offset(jumps, paths[time], site, node), jumps.folds[time]
+        row[KEPT] = 0.0
+        for k in range(path.shape[1]):
+            path[time, k] = paths[time, k, node] - 2 * along * jumps.normal[k]
+            row[KEPT] += paths[time, k, node] * jumps.normal[k]
+        row[MIRRORED] = row[KEPT] - 2 * along
+        gain = change(likelihood, x, replica.theta, (group, time, node), path[time], jumps.changes)
+        if time == 0:
+            odds = first_change(prior, x, replica.hyper, group, node, path[0])
+        else:
+            odds = _log_sum(*_arrivals(jumps.folds[time - 1], row[MIRRORED], step_var))
+            odds -= _log_sum(*_arrivals(jumps.folds[time - 1], row[KEPT], step_var))
+        row[GAIN], row[ODDS] = gain, odds + power * gain if math.isfinite(gain) else -math.inf
+    size = place = 0.0
+    for time in range(len(paths) - 1, -1, -1):
+        row = jumps.folds[time]
+        kept, mirrored = _arrivals(row, place, step_var if time + 1 < len(paths) else math.inf)
+        place = row[KEPT]
+        if rng.random() * (1 + math.exp(kept - mirrored)) < 1:
+            place = row[MIRRORED]
+            size += (row[MIRRORED] - row[KEPT]) ** 2
+            replica.loglik[0] += row[GAIN]
+            _take(jumps, paths, time, node)
+    return size
+
+
+@internal
+def jump(
+    likelihood: Likelihood,
+    prior: Prior,
+    jumps: Jumps,
+    replica: Replica,
+    stiffness: Array,
+    power: float,
+    attempts: int,
+    counting: bool,
+    rng: np.random.Generator,
+) -> None:
+    for _ in range(attempts):
+        site = first_above(jumps.cumulative, rng.random())
+        _draw_direction(jumps.normal, rng)
+        if len(jumps.path) > 1 and rng.random() < FOLD_SHARE:
+            chance, size = 1.0, _fold(likelihood, prior, jumps, replica, power, site, rng)
+        else:
+            chance, size = _shift(likelihood, prior, jumps, replica, power, site, rng)
+        if counting:
+            jumps.tally[0, site] += 1
+            jumps.tally[1, site] += chance * (size * stiffness[divmod(site, prior.n_nodes)] > FAR)

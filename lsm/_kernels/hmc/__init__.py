@@ -1,1 +1,0 @@
-"""The default sampler: Hamiltonian trajectories, jumps between modes, and tempering."""

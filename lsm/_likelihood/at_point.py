@@ -1,0 +1,53 @@
+"""The log-likelihood at one point."""
+
+from typing import Any
+
+from lsm._likelihood.data import check_weights, prepare
+from lsm._likelihood.fourier_evaluator import evaluator_for, fourier_slices
+from lsm._likelihood.weights import weights_bytes
+from lsm._model.model import Model, checked_model
+from lsm._model.parameters import checked_parameters, parameter_names
+from lsm._network.memory import require_memory
+from lsm._network.network import Network, checked_network
+
+
+def log_likelihood(
+    network: Network,
+    model: Model | None = None,
+    *,
+    position: Any,
+    intercept: Any,
+    coefficient: Any = None,
+    dispersion: Any = None,
+    distance_coefficient: Any = None,
+    sociality: Any = None,
+    sender: Any = None,
+    receiver: Any = None,
+) -> float:
+    """The exact log-likelihood of the observed dyads, constants included.
+
+    `position` is (node, coordinate) or (node, layer, time, coordinate), and `intercept` is a number
+    or (layer, time). Those of the others that the model has are a number, or one for each
+    covariate, layer or node. DataArrays are matched by label.
+    """
+    network, model = checked_network(network), checked_model(model)
+    check_weights(network, model)
+    values = checked_parameters(
+        network,
+        model,
+        position=position,
+        intercept=intercept,
+        coefficient=coefficient,
+        dispersion=dispersion,
+        distance_coefficient=distance_coefficient,
+        sociality=sociality,
+        sender=sender,
+        receiver=receiver,
+    )
+    if lacking := [f"{name}=" for name in parameter_names(network, model) if name not in values]:
+        raise ValueError(f"The likelihood of this model also needs {' and '.join(lacking)}.")
+    require_memory(weights_bytes(network, model), "The likelihood of this network")
+    data = prepare(network, model)
+    return evaluator_for(data, fourier_slices(network, model)).loglik(
+        data.kernel_positions(values["position"]), data.packing.theta(values)
+    )

@@ -1,0 +1,116 @@
+"""What the likelihood kernels know at compile time.
+
+Inside a kernel the fields of a `Form` are constants, so loops over coordinates unroll and only
+the families and parts that a model uses are compiled.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core.imputils import lower_constant, lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import models, overload, register_model, typeof_impl
+
+from lsm._vector.jit import VECTOR_BYTES, inline
+from lsm._vector.simd import Pack
+
+
+@dataclass(frozen=True)
+class Form:
+    dim: int
+    squared: bool
+    real: type[np.floating[Any]]  # the precision of stored weights and of forces
+    terms: tuple[Callable[..., Any], ...]  # one for each distinct family
+    scores: tuple[Callable[..., Any], ...]
+    sparse: bool = False  # weights are stored by rows of non-zeros
+    scaled: bool = False  # distances have coefficients
+    dispersed: bool = False  # a dispersion is learned
+    trials: bool = False  # each dyad has trials of its own
+    covariates: bool = False
+    effects: bool = False
+
+    @property
+    def lanes(self) -> int:
+        return VECTOR_BYTES // np.dtype(self.real).itemsize
+
+    @property
+    def modules(self) -> set[str]:
+        return {function.__module__ for function in self.terms + self.scores}
+
+    @property
+    def name(self) -> str:
+        families = "".join(function.__name__ for function in self.terms + self.scores)
+        flags = "_".join(name for name, value in vars(self).items() if value is True)
+        return f"Form_{self.dim}_{flags}_{self.real.__name__}{families}"
+
+
+class _FormType(types.Dummy):
+    def __init__(self, form: Form) -> None:
+        self.form = form
+        super().__init__(form.name)
+
+
+register_model(_FormType)(models.OpaqueModel)
+typeof_impl.register(Form)(lambda form, _: _FormType(form))
+lower_constant(_FormType)(lambda context, *_: context.get_dummy_value())
+
+
+@infer_getattr
+class _FormFields(AttributeTemplate):
+    key = _FormType
+
+    def generic_resolve(self, kind: _FormType, field: str) -> Any:
+        return self.context.resolve_value_type_prefer_literal(getattr(kind.form, field))
+
+
+@lower_getattr_generic(_FormType)
+def _lower_field(context: Any, builder: Any, kind: _FormType, _: Any, field: str) -> Any:
+    value = getattr(kind.form, field)
+    return context.get_constant_generic(
+        builder, context.typing_context.resolve_value_type(value), value
+    )
+
+
+def _switch(functions: tuple[Callable[..., Any], ...]) -> Callable[..., Any]:
+    first = inline(functions[0])
+    if len(functions) == 1:
+        return lambda form, family, y, eta, extra: first(y, eta, extra)
+    rest = inline(_switch(functions[1:]))
+    return lambda form, family, y, eta, extra: (
+        first(y, eta, extra) if family == 0 else rest(form, family - 1, y, eta, extra)
+    )
+
+
+def terms(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, ...]:
+    """The terms of the log-density under the form's family number `family`."""
+    return form.terms[family](y, eta, extra)
+
+
+def score(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, Pack]:
+    """The derivatives of the log-density under the form's family number `family`."""
+    return form.scores[family](y, eta, extra)
+
+
+_INLINED: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, "_nrt": False}}
+overload(terms, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.terms))
+overload(score, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.scores))
+
+
+def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:
+    """Compile `function(form, value, ...)` only for forms with `flag`; others get `value`."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        whole = inline(function)
+
+        def choose(form: Any, value: Any, *rest: Any) -> Callable[..., Any]:
+            if getattr(form.form, flag):
+                return lambda form, value, *rest: whole(form, value, *rest)
+            return lambda form, value, *rest: value
+
+        overload(function, **_INLINED)(choose)
+        return function
+
+    return decorate

@@ -1,0 +1,95 @@
+"""The log-likelihood of one layer at one time, without its constant, and its gradient.
+
+    sum over ties of y eta - sum over all pairs of bump(eta) + sum over missing dyads of bump(eta)
+
+Points are (coordinate, node), already scaled by the root of the layer's distance coefficient.
+Effects are None, (1, node) for sociality, or (2, node) for senders and receivers.
+"""
+
+import numpy as np
+
+from lsm._likelihood.fourier import all_pairs, links
+from lsm._likelihood.fourier.bump import Bump
+from lsm._model.model import Model
+from lsm._network.network import Network
+from lsm._vector.arrays import Array
+
+
+class Slice:
+    """`ties` and `missing` choose this slice's rows of the network's lists."""
+
+    def __init__(
+        self, network: Network, ties: Array, missing: Array, absent: Array, saturates: bool
+    ) -> None:
+        n_nodes, self.saturates = len(network.nodes), saturates
+        self.ties = links.tiled(network.edge_index[ties, :2], network.edge_weight[ties])
+        self.missing = links.tiled(network.missing_index[missing, :2], np.ones(len(missing)))
+        self.weight = float(network.edge_weight[ties].sum())
+        self.strength = np.array(
+            [np.bincount(end, self.ties.weight, n_nodes) for end in self.ties[:2]], float
+        )
+        self.share = 1.0 if network.directed or network.bipartite else 0.5  # of ordered pairs
+        self.members = (~absent)[None].astype(float) if absent.any() else None
+        if network.bipartite:
+            is_row = np.arange(n_nodes) < network.n_rows
+            self.members = np.array([is_row & ~absent, ~is_row & ~absent], float)
+
+    def total(self, points: Array, level: float, effects: Array | None) -> tuple[float, float]:
+        """The sum over ties, and what the sums of the bump take from it."""
+        bump, charges = Bump(level, self.saturates), self._charges(effects)
+        linear = self.weight * level - links.stretch(self.ties, tuple(points))
+        if effects is not None:
+            linear += (self.strength * effects).sum()
+        bumps = self.share * all_pairs.total(points, charges, bump)
+        if len(self.missing.weight):
+            squared = links.squared_lengths(self.missing, points)
+            bumps -= (bump.value(squared) * self._missing_charges(charges)).sum()
+        return linear, bumps
+
+    def gradient(
+        self, points: Array, level: float, effects: Array | None
+    ) -> tuple[Array, float, Array | None]:
+        """In the points, the level and the effects."""
+        bump, charges = Bump(level, self.saturates), self._charges(effects)
+        pairs = all_pairs.gradient(points, charges, bump)
+        on_points = np.multiply(pairs.points, -self.share, out=pairs.points)
+        on_level = self.weight - self.share * pairs.level
+        links.pull(self.ties, points, on_points)
+        missing = self.missing
+        if len(missing.weight):  # a missing dyad pulls like a tie of its expected weight
+            expected = bump.slope(links.squared_lengths(missing, points))
+            missing = missing._replace(weight=expected * self._missing_charges(charges))
+            links.pull(missing, points, on_points)
+            on_level += missing.weight.sum()
+        if effects is None or pairs.log_charges is None:
+            return on_points, on_level, None
+        on_ends = self.strength - self.share * pairs.log_charges
+        on_ends += [np.bincount(end, missing.weight, points.shape[1]) for end in missing[:2]]
+        return on_points, on_level, on_ends if len(effects) == 2 else on_ends.sum(0, keepdims=True)
+
+    def _charges(self, effects: Array | None) -> Array | None:
+        if effects is None:
+            return self.members
+        return np.exp(effects) if self.members is None else np.exp(effects) * self.members
+
+    def _missing_charges(self, charges: Array | None) -> Array | float:
+        if charges is None:
+            return 1.0
+        return charges[0, self.missing.source] * charges[-1, self.missing.target]
+
+
+def slices_of(network: Network, model: Model) -> list[Slice]:
+    """By layer and then time."""
+    _, n_layers, n_times = network.shape
+    families = model.families(n_layers)
+
+    def rows(dyads: Array) -> list[Array]:
+        place = dyads[:, 2] * n_times + dyads[:, 3]
+        ends = np.bincount(place, minlength=n_layers * n_times).cumsum()
+        return np.split(np.argsort(place, kind="stable"), ends[:-1])
+
+    lists = rows(network.edge_index), rows(network.missing_index), np.ndindex(n_layers, n_times)
+    return [
+        Slice(network, ties, missing, network.absent[:, layer, time], families[layer] != "poisson")
+        for ties, missing, (layer, time) in zip(*lists, strict=True)
+    ]

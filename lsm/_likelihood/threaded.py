@@ -1,0 +1,71 @@
+"""Threads inside one chain, for large networks.
+
+The pairs are cut into a fixed set of blocks whose sums are added in a fixed order, so the result is
+the same on any number of threads.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lsm._likelihood.callbacks import StandIn, array_at
+from lsm._likelihood.data import Data
+from lsm._likelihood.descriptor import STACK
+from lsm._likelihood.evaluator import Evaluator, summed_rows
+from lsm._likelihood.functions import Likelihood
+from lsm._likelihood.pairs import LOGLIK
+
+LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what they save
+_BLOCKS = 8
+
+
+def needs_team(data: Data) -> bool:
+    return math.prod(data.shape) // 2 >= LEAST_DYADS
+
+
+class Team:
+    """Stands in for the compiled `total` and `force`, which it calls block by block."""
+
+    def __init__(self, evaluator: Evaluator, threads: int) -> None:
+        self.evaluator, data = evaluator, evaluator.data
+        # Rows lengthen toward the foot of a triangle, so later blocks take fewer of them.
+        shares, (first, last) = np.arange(_BLOCKS) / _BLOCKS, summed_rows(data)
+        shares = shares if data.n_rows else np.sqrt(shares)
+        starts = first + (shares * (last - first)).astype(int) // STACK * STACK
+        self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), last])]
+        self.threads = min(threads, _BLOCKS)
+        self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
+        self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
+        self._on_x = np.zeros((_BLOCKS, *data.position_shape))
+        self._on_theta = np.zeros((_BLOCKS, data.layout.size))
+        self.stand_in = StandIn(self._total, self._force)
+
+    def likelihood(self) -> Likelihood:
+        return self.stand_in.within(self.evaluator.likelihood())
+
+    def _each_block(self, task: Callable[[int], Any]) -> None:
+        def share(thread: int) -> None:
+            for block in range(thread, _BLOCKS, self.threads):
+                task(block)
+
+        others = [self.pool.submit(share, thread) for thread in range(1, self.threads)]
+        share(0)
+        for other in others:
+            other.result()
+
+    def _total(self, x: int, theta: int, first: int, last: int, out: int) -> float:
+        sums = self._sums
+        self._each_block(lambda b: self.blocks[b].call("total", x, theta, first, last, sums[b]))
+        result = array_at(out, *sums[0].shape)[:, first:last]
+        return float(sums[..., first:last].sum(axis=0, out=result)[LOGLIK].sum())
+
+    def _force(self, x: int, theta: int, to_x: int, to_theta: int) -> float:
+        on_x, on_theta = self._on_x, self._on_theta
+        self._each_block(lambda b: self.blocks[b].call("force", x, theta, on_x[b], on_theta[b]))
+        on_x.sum(axis=0, out=array_at(to_x, *on_x[0].shape))
+        on_theta.sum(axis=0, out=array_at(to_theta, *on_theta[0].shape))
+        return 0.0

@@ -1,0 +1,1 @@
+"""`Model` and its parts: families, geometries, blocks, dynamics and covariates; `simulate`."""

@@ -1,0 +1,215 @@
+"""A model's covariates and trials, matched to a network and checked against it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsm._model import term_constructors
+from lsm._model.model import Model, layers_needing
+from lsm._model.terms import UNLISTED, Term
+from lsm._network.arguments import explained
+from lsm._network.labels import plain
+from lsm._network.memory import require_memory
+from lsm._network.network import DIMS, Network, describe_dyad
+from lsm._vector.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A finite value for every dyad.
+
+    `values` is (node, node, layer or 1, time or 1) for the kind "dyadic", with the sender first and
+    0 where there is no dyad; (node,) for "match", "absdiff" and "sum"; and (layer,) for "constant".
+    """
+
+    name: str
+    kind: str
+    values: Array
+
+    def at(self, source: Any, target: Any, layer: Any, time: Any) -> Array:
+        """The values at positions that broadcast against each other."""
+        values = self.values
+        if self.kind == "dyadic":
+            layers, times = values.shape[2:]
+            found = values[source, target, layer if layers > 1 else 0, time if times > 1 else 0]
+        elif self.kind == "constant":
+            found = values[layer]
+        elif self.kind == "match":
+            found = (values[source] == values[target]).astype(float)
+        elif self.kind == "absdiff":
+            found = np.abs(values[source] - values[target])
+        else:
+            found = values[source] + values[target]
+        return np.broadcast_to(found, np.broadcast(source, target, layer, time).shape)
+
+
+def covariates_of(network: Network, model: Model) -> tuple[Covariate, ...]:
+    found = []
+    everywhere = np.ones(len(network.layers), bool)
+    for name, term in (model.covariates or {}).items():
+        with explained(f"covariate {name!r}"):
+            dyadic = term.kind == "dyadic"
+            values = _by_dyad(term, network, everywhere) if dyadic else _by_node(term, network)
+        found.append(Covariate(name, term.kind, values))
+    return tuple(found)
+
+
+def trials_of(network: Network, model: Model) -> Covariate | None:
+    """The trials of the binomial layers, which no weight may exceed."""
+    if model.trials is None:
+        return None
+    binomial = layers_needing("trials", model, len(network.layers))
+    with explained("trials"):
+        if isinstance(model.trials, Term):
+            values = _by_dyad(model.trials, network, binomial)
+            if (bad := (values < 0) | (values != np.floor(values))).any():
+                raise ValueError(
+                    f"{_first_dyad(bad, network)} has {values[bad][0]:g}; give whole numbers from 0"
+                )
+            trials = Covariate("trials", "dyadic", values)
+        else:
+            trials = Covariate("trials", "constant", _by_layer(model.trials, binomial))
+    limit = trials.at(*network.edge_index.T)
+    if (over := (network.edge_weight > limit) & binomial[network.edge_index[:, 2]]).any():
+        first = np.argmax(over)
+        dyad = describe_dyad(network.edge_index[first], *_labels(network)[1:])
+        raise ValueError(
+            f"The dyad {dyad} has weight {network.edge_weight[first]:g} but only {limit[first]:g} "
+            "trials. A binomial weight counts successes: correct it, or raise trials."
+        )
+    return trials
+
+
+def _by_layer(trials: Any, binomial: Array) -> Array:
+    counts = (trials,) * len(binomial) if isinstance(trials, int) else trials
+    if len(counts) != len(binomial):
+        raise ValueError(f"there are {len(counts)} counts for {len(binomial)} layer(s)")
+    if any(count is None and needed for count, needed in zip(counts, binomial, strict=True)):
+        raise ValueError("a binomial layer has None; give it a count")
+    return np.array([count or 1 for count in counts], float)
+
+
+def _by_node(term: Term, network: Network) -> Array:
+    if term.column is not None:
+        if term.column not in (table := network.node_data):
+            raise ValueError(
+                f"the network's node_data has no column {term.column!r}, only {list(table)}; add "
+                "it with lsm.network(..., nodes=table), or give the values"
+            )
+        term = getattr(term_constructors, term.kind)(
+            table[term.column].reset_index(drop=True).array
+        )
+    assert term.values is not None
+    values = term.values[_places(term.labels[0], len(term.values), network.nodes, "node")]
+    if (unknown := np.isnan(values)).any():
+        raise ValueError(
+            f"the node {plain(network.nodes[np.argmax(unknown)])!r} has no finite value "
+            f"({unknown.sum():,} in all). Fill it in, or leave the node out"
+        )
+    return values
+
+
+def _labels(network: Network) -> tuple[pd.Index, pd.Index, pd.Index, pd.Index]:
+    return network.nodes, network.nodes, network.layers, network.times
+
+
+def _first_dyad(marked: Array, network: Network) -> str:
+    dyad = np.array(np.unravel_index(np.argmax(marked), marked.shape))
+    layers, times = network.layers[: marked.shape[2]], network.times[: marked.shape[3]]
+    return f"the dyad {describe_dyad(dyad, network.nodes, layers, times)}"
+
+
+def _found(given: pd.Index, wanted: pd.Index) -> Array:
+    """Where each wanted label is, or -1. Numbers match their text, as in a CSV's header."""
+    if given.dtype.kind != wanted.dtype.kind and {given.dtype.kind, wanted.dtype.kind} != set("if"):
+        given, wanted = given.astype(str), wanted.astype(str)
+    return given.get_indexer(wanted)
+
+
+def _places(given: pd.Index | None, size: int, wanted: pd.Index, what: str) -> Array:
+    if given is None:
+        if size != len(wanted):
+            raise ValueError(f"it has {size} {what}s but the network has {len(wanted)}")
+        return np.arange(size)
+    if ((places := _found(given, wanted)) < 0).any():
+        raise ValueError(
+            f"it has no {what} {plain(wanted[np.argmin(places)])!r}; its labels begin "
+            f"{given[:3].tolist()}. Label it as the network is, or pass a plain array in the "
+            "network's order"
+        )
+    return places
+
+
+def _by_dyad(term: Term, network: Network, layers: Array) -> Array:
+    """The values by (node, node, layer or 1, time or 1). Only the marked `layers` need any."""
+    values = _placed(term, network)
+    present = ~network.absent & layers[:, None]
+    shared = tuple(axis - 1 for axis in (2, 3) if values.shape[axis] == 1)
+    present = present.any(axis=shared, keepdims=True)
+    is_row = np.arange(len(values)) < network.n_rows
+    pairs = is_row[:, None] != is_row if network.bipartite else ~np.eye(len(values), dtype=bool)
+    exists = pairs[:, :, None, None] & present[:, None] & present[None]
+    if not network.directed:
+        values = np.where(values == UNLISTED, values.swapaxes(0, 1), values)
+    if term.fill is not None:
+        values[values == UNLISTED] = term.fill
+    if (unlisted := exists & (values == UNLISTED)).any():
+        raise ValueError(
+            f"the table has no row for {_first_dyad(unlisted, network)}. List every dyad, or say "
+            "what the others are with lsm.covariates.dyadic(table, fill=0)"
+        )
+    if (unknown := exists & np.isnan(values)).any():
+        raise ValueError(
+            f"{_first_dyad(unknown, network)} has no finite value (NaN is never taken as 0). "
+            "Fill it in"
+        )
+    values[~pairs[:, :, None, None] | ~np.isfinite(values)] = 0
+    if network.directed:
+        return values
+    mirror = values.swapaxes(0, 1)
+    if (uneven := exists & ~np.isclose(values, mirror, rtol=1e-6, atol=1e-12)).any():
+        raise ValueError(
+            f"{_first_dyad(uneven, network)} has {values[uneven][0]:g} one way and "
+            f"{mirror[uneven][0]:g} the other, but the network is undirected. Make it symmetric"
+        )
+    return (values + mirror) / 2
+
+
+def _placed(term: Term, network: Network) -> Array:
+    """A fresh array in the network's order, with UNLISTED where the term says nothing."""
+    assert term.values is not None
+    given, labels, n, n_rows = term.values, list(term.labels), len(network.nodes), network.n_rows
+    spans = [slice(None)] * 4
+    if network.bipartite and str(network.nodes[0]).startswith("row "):
+        # `lsm.network` sets the sides apart like this when they share a label.
+        for axis, prefix in enumerate(["row ", "column "]):
+            if (own := labels[axis]) is not None and (_found(own, network.nodes) < 0).all():
+                labels[axis] = prefix + own.astype(str)
+    if network.bipartite and not term.from_table and given.shape[:2] != (n, n):
+        spans[:2] = slice(n_rows), slice(n_rows, None)
+        if labels[1] is not None and _found(labels[1], network.nodes[:1])[0] >= 0:
+            given, labels[:2] = given.swapaxes(0, 1), labels[1::-1]
+    places = []
+    for axis, (own, wanted) in enumerate(zip(labels, _labels(network), strict=True)):
+        what = ("row", "column", *DIMS[2:])[axis]
+        if axis > 1 and own is None and given.shape[axis] == 1:
+            places.append(np.zeros(1, np.int64))
+        elif term.from_table and own is not None:
+            places.append(_found(own, wanted))
+            if (places[-1] < 0).all():
+                raise ValueError(
+                    f"none of the table's {DIMS[axis]}s, such as {plain(own[:1].tolist())}, is "
+                    f"among the network's, such as {wanted[:1].tolist()}"
+                )
+        else:
+            places.append(_places(own, given.shape[axis], wanted[spans[axis]], what))
+    shape = n, n, len(places[2]), len(places[3])
+    require_memory(40 * int(np.prod(shape)), f"A matrix of shape {shape}", "Use node attributes.")
+    values = np.full(shape, UNLISTED)
+    block = values[tuple(spans)]
+    block[...] = given[np.ix_(*places)]
+    for axis, place in enumerate(places):
+        block.swapaxes(0, axis)[place < 0] = UNLISTED
+    return values

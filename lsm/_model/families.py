@@ -1,0 +1,261 @@
+"""The distribution of one dyad given its linear predictor `eta`. A new family is one entry here.
+
+`extra` is what a family needs besides: the dyad's trials, or the layer's dispersion. The kernels
+sum the log-density in terms, each in its own way:
+
+    log p(y | eta) = linear - rate - log(factor) - normaliser + constant(y)
+
+`factor` lies in [1, 2], so hundreds can be multiplied before one logarithm is taken. `rate` is
+proportional to exp(eta). `normaliser` does not depend on `eta`, so moves of nodes skip it. A score
+is the derivative of the log-density in `eta` and in the logarithm of the dispersion.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.special import expit, gammaln, log_expit, log_ndtr
+
+from lsm._vector.arrays import Array
+from lsm._vector.elementary import at_least, exp, log, logistic
+from lsm._vector.jit import inline
+from lsm._vector.simd import Pack, full_like, sqrt
+from lsm._vector.special import log_gamma, normal_tail, rough_digamma, softplus
+
+Terms = tuple[Pack, Pack, Pack, Pack]
+Score = tuple[Pack, Pack]
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    values: str  # the support, in words
+    supports: Callable[[Array], Array]
+    terms: Callable[[Pack, Pack, Pack], Terms]  # compiled, of (stored y, eta, extra)
+    score: Callable[[Pack, Pack, Pack], Score]  # compiled, of the same
+    log_density: Callable[[Array, Array, Any], Array]
+    mean: Callable[[Array, Any], Array]
+    draw: Callable[[np.random.Generator, Array, Any], Array]
+    constant: Callable[[Array, Any], Array] = lambda y, extra: np.zeros_like(y)  # zero at y = 0
+    stored: Callable[[Array], Array] | None = None  # what the kernels read in place of y
+    needs: str | None = None  # "trials" or "dispersion"
+    discrete: bool = True
+    has_zeros: bool = True  # otherwise a zero is left out of the likelihood
+    log_linear: bool = False  # y * eta - rate is all there is, so an intercept moves in O(1)
+
+    def tie_probability(self, eta: Array, extra: Any) -> Array:
+        """The probability of a value other than zero."""
+        if not self.discrete:
+            return np.ones_like(eta)
+        return -np.expm1(self.log_density(np.zeros(()), eta, extra))
+
+
+@inline
+def _plain_terms(linear: Pack, normaliser: Pack) -> Terms:
+    return linear, full_like(linear, 0.0), full_like(linear, 1.0), normaliser
+
+
+def _is_count(y: Array) -> Array:
+    return (y >= 0) & (y == np.floor(y))
+
+
+def _bernoulli_terms(y: Pack, eta: Pack, extra: Pack) -> Terms:
+    zero = full_like(eta, 0.0)
+    return y * eta - at_least(eta, 0.0), zero, 1.0 + exp(-abs(eta)), zero
+
+
+def _bernoulli_score(y: Pack, eta: Pack, extra: Pack) -> Score:
+    return y - logistic(eta), full_like(eta, 0.0)
+
+
+BERNOULLI = Family(
+    "bernoulli",
+    values="0 or 1",
+    supports=lambda y: (y == 0) | (y == 1),
+    terms=_bernoulli_terms,
+    score=_bernoulli_score,
+    log_density=lambda y, eta, extra: log_expit((2 * y - 1) * eta),
+    mean=lambda eta, extra: expit(eta),
+    draw=lambda rng, eta, extra: (rng.random(eta.shape) < expit(eta)).astype(float),
+)
+
+
+def _poisson_terms(y: Pack, eta: Pack, extra: Pack) -> Terms:
+    return y * eta, exp(eta), full_like(eta, 1.0), full_like(eta, 0.0)
+
+
+def _poisson_score(y: Pack, eta: Pack, extra: Pack) -> Score:
+    return y - exp(eta), full_like(eta, 0.0)
+
+
+def _draw_poisson(rng: np.random.Generator, eta: Array, extra: Any) -> Array:
+    if eta.size and eta.max() > 40:
+        raise ValueError(
+            f"a Poisson mean of exp({eta.max():.4g}) is too large to draw; lower the intercept"
+        )
+    return rng.poisson(np.exp(eta)).astype(float)
+
+
+POISSON = Family(
+    "poisson",
+    values="whole numbers from 0",
+    supports=_is_count,
+    terms=_poisson_terms,
+    score=_poisson_score,
+    log_density=lambda y, eta, extra: y * eta - np.exp(eta) - gammaln(y + 1),
+    mean=lambda eta, extra: np.exp(eta),
+    draw=_draw_poisson,
+    constant=lambda y, extra: -gammaln(y + 1),
+    log_linear=True,
+)
+
+
+def _binomial_terms(y: Pack, eta: Pack, trials: Pack) -> Terms:
+    return _plain_terms(y * eta - trials * softplus(eta), full_like(eta, 0.0))
+
+
+def _binomial_score(y: Pack, eta: Pack, trials: Pack) -> Score:
+    return y - trials / (1.0 + exp(-eta)), full_like(eta, 0.0)
+
+
+def _log_choose(y: Array, trials: Any) -> Array:
+    return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
+
+
+BINOMIAL = Family(
+    "binomial",
+    values="whole numbers from 0 to the trials",
+    supports=_is_count,
+    terms=_binomial_terms,
+    score=_binomial_score,
+    log_density=lambda y, eta, trials: y * eta + trials * log_expit(-eta) + _log_choose(y, trials),
+    mean=lambda eta, trials: trials * expit(eta),
+    draw=lambda rng, eta, trials: rng.binomial(np.asarray(trials, np.int64), expit(eta)) * 1.0,
+    constant=_log_choose,
+    needs="trials",
+)
+
+
+def _negative_binomial_terms(y: Pack, eta: Pack, dispersion: Pack) -> Terms:
+    size, logit = 1.0 / dispersion, eta + log(dispersion)
+    linear = -y * softplus(-logit) - size * softplus(logit)
+    return _plain_terms(linear, log_gamma(size) - log_gamma(y + size))
+
+
+def _negative_binomial_score(y: Pack, eta: Pack, dispersion: Pack) -> Score:
+    size, mean = 1.0 / dispersion, exp(eta)
+    inflation = 1.0 + dispersion * mean
+    slope = (y - mean) / inflation
+    return slope, slope + size * (log(inflation) + rough_digamma(size) - rough_digamma(y + size))
+
+
+def _negative_binomial_density(y: Array, eta: Array, dispersion: Any) -> Array:
+    size, logit = 1 / dispersion, eta + np.log(dispersion)
+    ways = gammaln(y + size) - gammaln(size) - gammaln(y + 1)
+    return ways + y * log_expit(logit) + size * log_expit(-logit)
+
+
+def _draw_negative_binomial(rng: np.random.Generator, eta: Array, dispersion: Any) -> Array:
+    with np.errstate(divide="ignore"):
+        noise = np.log(rng.gamma(1 / dispersion, dispersion, eta.shape))
+    return _draw_poisson(rng, eta + noise, None)
+
+
+NEGATIVE_BINOMIAL = Family(
+    "negative-binomial",
+    values="whole numbers from 0",
+    supports=_is_count,
+    terms=_negative_binomial_terms,
+    score=_negative_binomial_score,
+    log_density=_negative_binomial_density,
+    mean=lambda eta, dispersion: np.exp(eta),
+    draw=_draw_negative_binomial,
+    constant=lambda y, dispersion: -gammaln(y + 1),
+    needs="dispersion",
+)
+
+
+def _normal_terms(y: Pack, eta: Pack, variance: Pack) -> Terms:
+    return _plain_terms((y - eta) * (y - eta) * (-0.5 / variance), 0.5 * log(math.tau * variance))
+
+
+def _normal_score(y: Pack, eta: Pack, variance: Pack) -> Score:
+    slope = (y - eta) * (1.0 / variance)
+    return slope, 0.5 * slope * (y - eta) - 0.5
+
+
+def _normal_density(y: Array, eta: Array, variance: Any) -> Array:
+    return -0.5 * ((y - eta) ** 2 / variance + np.log(math.tau * variance))
+
+
+NORMAL = Family(
+    "normal",
+    values="any numbers",
+    supports=np.isfinite,
+    terms=_normal_terms,
+    score=_normal_score,
+    log_density=_normal_density,
+    mean=lambda eta, variance: eta,
+    draw=lambda rng, eta, variance: rng.normal(eta, np.sqrt(variance)),
+    needs="dispersion",
+    discrete=False,
+)
+
+LOG_NORMAL = Family(
+    "log-normal",
+    values="positive numbers",
+    supports=lambda y: y >= 0,
+    terms=_normal_terms,
+    score=_normal_score,
+    log_density=lambda y, eta, variance: _normal_density(np.log(y), eta, variance) - np.log(y),
+    mean=lambda eta, variance: np.exp(eta + variance / 2),
+    draw=lambda rng, eta, variance: np.maximum(rng.lognormal(eta, np.sqrt(variance)), 1e-300),
+    constant=lambda y, variance: -np.log(y),
+    stored=np.log,
+    needs="dispersion",
+    discrete=False,
+    has_zeros=False,
+)
+
+
+def _truncated_terms(y: Pack, eta: Pack, variance: Pack) -> Terms:
+    log_mass, _ = normal_tail(eta * (1.0 / sqrt(variance)))
+    linear = (y - eta) * (y - eta) * (-0.5 / variance) - log_mass
+    return _plain_terms(linear, 0.5 * log(math.tau * variance))
+
+
+def _truncated_score(y: Pack, eta: Pack, variance: Pack) -> Score:
+    per_sd = 1.0 / sqrt(variance)
+    _, hazard = normal_tail(eta * per_sd)
+    z = (y - eta) * per_sd
+    return (z - hazard) * per_sd, 0.5 * (z * z - 1.0 + hazard * eta * per_sd)
+
+
+def _truncated_mean(eta: Array, variance: Any) -> Array:
+    return eta + np.sqrt(2 * variance / np.pi) / special.erfcx(-eta / np.sqrt(2 * variance))
+
+
+def _draw_truncated(rng: np.random.Generator, eta: Array, variance: Any) -> Array:
+    sd = np.sqrt(variance)
+    below = special.ndtri_exp(log_ndtr(eta / sd) - rng.standard_exponential(eta.shape))
+    return np.maximum(eta - sd * below, 1e-300)
+
+
+TRUNCATED_NORMAL = Family(
+    "truncated-normal",
+    values="positive numbers",
+    supports=lambda y: y >= 0,
+    terms=_truncated_terms,
+    score=_truncated_score,
+    log_density=lambda y, eta, v: _normal_density(y, eta, v) - log_ndtr(eta / np.sqrt(v)),
+    mean=_truncated_mean,
+    draw=_draw_truncated,
+    needs="dispersion",
+    discrete=False,
+    has_zeros=False,
+)
+
+FAMILIES = {family.name: family for family in list(globals().values()) if type(family) is Family}

@@ -1,0 +1,230 @@
+"""Networks drawn from the model."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._model.families import FAMILIES
+from lsm._model.model import Model, checked_model
+from lsm._model.parameters import (
+    DIMS_OF,
+    INTERCEPT_DIMS,
+    POSITION_DIMS,
+    as_array,
+    checked_parameters,
+)
+from lsm._model.predictor import Predictor
+from lsm._model.prior_draws import completed
+from lsm._model.thinning import RATES, Slice, draw_ties
+from lsm._network.arguments import flag, whole
+from lsm._network.labels import node_labels, slice_labels
+from lsm._network.memory import require_memory
+from lsm._network.network import Network
+from lsm._vector.arrays import Array
+
+_BLOCK = 2**20  # dyads drawn at once
+_LARGE = 4096  # nodes, beyond which thinning is used where it applies
+_EDGE_BYTES = 120  # at the peak
+
+Ties = tuple[Array, Array, Array]  # source, target, weight
+
+
+def simulate(
+    model: Model | None = None,
+    *,
+    position: Any = None,
+    intercept: Any = None,
+    nodes: int | Iterable[Any] | pd.DataFrame | None = None,
+    layers: int | Iterable[Any] | None = None,
+    times: int | Iterable[Any] | None = None,
+    directed: bool = False,
+    rows: int | None = None,
+    coefficient: Any = None,
+    dispersion: Any = None,
+    distance_coefficient: Any = None,
+    sociality: Any = None,
+    sender: Any = None,
+    receiver: Any = None,
+    seed: int | np.random.Generator | None = None,
+) -> Network:
+    """Draw a network. Parameters left out are drawn from the prior; its `truth` holds them all.
+
+    Parameters
+    ----------
+    position
+        (node, coordinate), the same in every layer and time, or (node, layer, time, coordinate).
+    intercept
+        A number or (layer, time).
+    nodes, layers, times
+        A count or labels. By default they follow `position`, `intercept` and the model's families.
+        `nodes` may also be a DataFrame of attributes, indexed by label.
+    rows
+        Makes the network bipartite, with the first `rows` nodes on one side.
+    coefficient, dispersion, distance_coefficient, sociality, sender, receiver
+        A number, or one for each covariate, layer or node: in order, or by label.
+    """
+    model, directed = checked_model(model), flag("directed", directed)
+    rng = np.random.default_rng(seed)
+    table = nodes if isinstance(nodes, pd.DataFrame) else None
+    asked = {"node": nodes if table is None else table.index, "layer": layers, "time": times}
+    labels = _labels(model, position, intercept, asked)
+    layout: dict[str, Any] = {f"{dim}s": index for dim, index in labels.items()}
+    layout |= {"directed": directed, "node_data": table}
+    layout["n_rows"] = 0 if rows is None else whole("rows", rows, least=1)
+    empty = Network.from_indices([], [], **layout)
+    predictor = Predictor(empty, model)
+    given = checked_parameters(
+        empty,
+        model,
+        position=position,
+        intercept=intercept,
+        coefficient=coefficient,
+        dispersion=dispersion,
+        distance_coefficient=distance_coefficient,
+        sociality=sociality,
+        sender=sender,
+        receiver=receiver,
+    )
+    values = completed(rng, empty, model, given)
+    _require_room(empty, predictor, values)
+    network = Network.from_indices(*_edges(rng, empty, predictor, values), **layout)
+    return replace(network, truth=_truth(labels, model, values))
+
+
+def _edges(
+    rng: np.random.Generator, empty: Network, predictor: Predictor, values: dict[str, Any]
+) -> tuple[Array, Array]:
+    n_nodes, n_layers, n_times = empty.shape
+    model, index, weights = predictor.model, [], []
+    for layer, time in np.ndindex(n_layers, n_times):
+        family = model.families(n_layers)[layer]
+        thinned = n_nodes > _LARGE and family in RATES and not model.covariates
+        draw = _by_thinning if thinned else _dyad_by_dyad
+        for source, target, y in draw(rng, empty, predictor, values, family, (layer, time)):
+            index.append(np.column_stack(np.broadcast_arrays(source, target, layer, time)))
+            weights.append(y)
+    return np.concatenate(index), np.concatenate(weights)
+
+
+def _draw(
+    rng: np.random.Generator, family: str, predictor: Predictor, values: dict[str, Any], *dyads: Any
+) -> Array:
+    return FAMILIES[family].draw(
+        rng, predictor.eta(values, *dyads), predictor.extra(values, *dyads)
+    )
+
+
+def _is_dyad(network: Network, source: Array, target: Array) -> Array:
+    if network.bipartite:
+        return (source < network.n_rows) & (target >= network.n_rows)
+    return source != target if network.directed else source < target
+
+
+def _dyad_by_dyad(
+    rng: np.random.Generator,
+    empty: Network,
+    predictor: Predictor,
+    values: dict[str, Any],
+    family: str,
+    where: tuple[int, int],
+) -> Iterator[Ties]:
+    everyone = np.arange(n := len(empty.nodes))
+    for rows in np.array_split(everyone, min(n, -(-(n**2) // _BLOCK))):
+        source, target = np.nonzero(_is_dyad(empty, rows[:, None], everyone))
+        source += rows[0]
+        y = _draw(rng, family, predictor, values, source, target, *where)
+        yield source[y != 0], target[y != 0], y[y != 0]
+
+
+def _by_thinning(
+    rng: np.random.Generator,
+    empty: Network,
+    predictor: Predictor,
+    values: dict[str, Any],
+    family: str,
+    where: tuple[int, int],
+) -> Iterator[Ties]:
+    (layer, time), position = where, values["position"]
+    effects = [values[name] for name in predictor.effects] or [np.zeros(len(position))]
+    sender, receiver = effects[0].copy(), effects[-1].copy()
+    if empty.bipartite:
+        sender[empty.n_rows :] = receiver[: empty.n_rows] = -np.inf
+    factor = values["distance_coefficient"][layer] if "distance_coefficient" in values else 1
+    power = 1 if predictor.model.distance == "squared" else 0.5
+    dyads = Slice(
+        position[:, layer % position.shape[1], time],
+        values["intercept"][where],
+        sender,
+        receiver,
+        lambda squared: factor * squared**power,
+        ordered=empty.directed or empty.bipartite,
+    )
+    yield draw_ties(rng, dyads, family)
+
+
+def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) -> None:
+    """Refuse a network whose edges, judged by a sample of dyads, cannot fit in memory."""
+    if empty.n_dyads < 4 * _BLOCK:
+        return
+    n_nodes, n_layers, n_times = empty.shape
+    rng, edges = np.random.default_rng(0), 0.0
+    for layer, family in enumerate(predictor.model.families(n_layers)):
+        size = _BLOCK // n_layers
+        source, target, time = rng.integers([[n_nodes], [n_nodes], [n_times]], size=(3, size))
+        y = _draw(rng, family, predictor, values, source, target, layer, time)
+        edges += ((y != 0) & _is_dyad(empty, source, target)).mean() * n_nodes**2 * n_times
+    require_memory(
+        int(edges * _EDGE_BYTES), f"A network of about {edges:,.0f} edges", "Lower the intercept."
+    )
+
+
+def _truth(labels: dict[str, pd.Index], model: Model, values: dict[str, Any]) -> xr.Dataset:
+    variables = {}
+    for name, value in values.items():
+        dims = DIMS_OF.get(name, ())
+        sizes = dict(zip(dims, np.shape(value), strict=True))
+        shape = [len(labels[dim]) if dim in labels else size for dim, size in sizes.items()]
+        variables[name] = dims, np.broadcast_to(value, shape).copy()
+    truth = xr.Dataset(variables)
+    named = labels | {"covariate": pd.Index(list(model.covariates or ()))}
+    return truth.assign_coords(
+        {
+            dim: named[str(dim)].to_numpy() if dim in named else np.arange(size)
+            for dim, size in truth.sizes.items()
+        }
+    )
+
+
+def _labels(
+    model: Model, position: Any, intercept: Any, asked: dict[str, Any]
+) -> dict[str, pd.Index]:
+    implied: dict[str, Any] = {"node": None, "layer": 1, "time": 1}
+    if not isinstance(model.family, str):
+        implied["layer"] = len(model.family)
+    for name, value, dims in [
+        ("intercept", intercept, INTERCEPT_DIMS),
+        ("position", position, POSITION_DIMS),
+    ]:
+        if value is None:
+            continue
+        shape = as_array(name, value, dims, {}).shape
+        named = dims if len(shape) == len(dims) else dims[:1] if name == "position" else ()
+        implied |= {dim: size for dim, size in zip(named, shape, strict=False) if size > 1}
+        if isinstance(value, xr.DataArray):
+            implied |= {str(dim): index for dim, index in value.indexes.items()}
+        elif isinstance(value, pd.DataFrame) and name == "position":
+            implied["node"] = value.index
+    labels = {}
+    for dim, given in asked.items():
+        value = implied[dim] if given is None else given
+        if value is None:
+            raise ValueError("simulate needs nodes= (a count or labels) or position=")
+        if isinstance(value, Integral | str) or not isinstance(value, Iterable):
+            value = range(whole(f"{dim}s", value, least=2 if dim == "node" else 1))
+        labels[dim] = node_labels(value) if dim == "node" else slice_labels(value, dim)
+    return labels

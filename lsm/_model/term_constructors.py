@@ -1,0 +1,94 @@
+"""From the forms in which users give a covariate to a `Term`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._model.dyadic_terms import as_numbers, matrix_term, table_columns, table_term
+from lsm._model.terms import Term
+from lsm._network.arguments import finite
+from lsm._network.labels import node_labels
+
+__all__ = ["absdiff", "dyadic", "match", "sum"]
+
+
+def match(attribute: Any) -> Term:
+    """1 where two nodes have the same value of the attribute, and 0 elsewhere."""
+    return _attribute("match", attribute)
+
+
+def absdiff(attribute: Any) -> Term:
+    """The absolute difference of two nodes' values."""
+    return _attribute("absdiff", attribute)
+
+
+def sum(attribute: Any) -> Term:
+    """The sum of two nodes' values."""
+    return _attribute("sum", attribute)
+
+
+def dyadic(
+    data: Any,
+    *,
+    source: Any = None,
+    target: Any = None,
+    value: Any = None,
+    layer: Any = None,
+    time: Any = None,
+    fill: float | None = None,
+) -> Term:
+    """A value for each dyad.
+
+    Parameters
+    ----------
+    data
+        An array or sparse matrix (node, node[, layer[, time]]) in the order of the network's nodes,
+        rows by columns if it is bipartite. Or, matched by label: a DataFrame or DataArray of that
+        shape, a table or list of tuples with one row per dyad, a dict by (source, target), or a
+        `Network`. A table of pairs without values gives each a 1.
+    source, target, value, layer, time
+        The columns of a table, where their names do not say.
+    fill
+        The value of the dyads that a table leaves out. By default it must list them all.
+    """
+    named = {"source": source, "target": target, "value": value, "layer": layer, "time": time}
+    named = {role: column for role, column in named.items() if column is not None}
+    if isinstance(data, Mapping) and data and all(isinstance(key, tuple) for key in data):
+        data = pd.Series(data)
+    if isinstance(data, list) and data and isinstance(data[0], tuple) and len(data[0]) <= 3:
+        data = pd.DataFrame(data, columns=["source", "target", "value"][: len(data[0])])
+    if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
+        levels = zip(data.index.names, ["source", "target", "layer", "time"], strict=False)
+        names = [given if given in ("layer", "time") else role for given, role in levels]
+        data = data.rename_axis(names).rename("value").reset_index()
+    if isinstance(data, pd.DataFrame) and (columns := table_columns(data, named)):
+        return table_term(data, columns, None if fill is None else finite("fill", fill))
+    if named or fill is not None:
+        raise ValueError(
+            f"{next(iter(named), 'fill')}= applies to a table with one row per dyad, whose "
+            "source= and target= columns are known"
+        )
+    return matrix_term(data)
+
+
+def _attribute(kind: str, attribute: Any) -> Term:
+    if isinstance(attribute, str):
+        return Term(kind, str(attribute))
+    if isinstance(attribute, xr.DataArray) and attribute.ndim == 1:
+        attribute = attribute.to_series() if attribute.indexes else attribute.values
+    if not isinstance(attribute, Mapping) and np.ndim(attribute) != 1:
+        raise TypeError(
+            f"{kind} takes the name of a column of node_data, or one value per node, not "
+            f"{type(attribute).__name__} of shape {np.shape(attribute)}"
+        )
+    labelled = isinstance(attribute, Mapping | pd.Series)
+    series = pd.Series(dict(attribute) if isinstance(attribute, Mapping) else attribute)
+    if kind == "match":
+        codes = pd.factorize(series)[0]
+        values = np.where(codes < 0, np.nan, codes)
+    else:
+        values = as_numbers(series, "; use match for categories")
+    return Term(kind, values=values, labels=(node_labels(series.index) if labelled else None,))

@@ -1,0 +1,1 @@
+"""`Network`, its labels and dyads, and checks of arguments."""

@@ -1,0 +1,176 @@
+"""`sample`: validate, run the chains, label."""
+
+import os
+import secrets
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from lsm import samplers
+from lsm._chain.chain import Chain, Job
+from lsm._chain.plan import check_memory, draw_bytes, long_run_notice, make_plan, streamed_if_large
+from lsm._chain.start import checked_start
+from lsm._chain.trace import Trace
+from lsm._fit import pointwise
+from lsm._fit.build import build_fit, empty_traces
+from lsm._fit.diagnose import convergence_warning
+from lsm._fit.model_warnings import doubts
+from lsm._fit.stream import StoredDraws
+from lsm._gibbs.gibbs_chain import GibbsChain
+from lsm._hmc.hmc_chain import HMCChain
+from lsm._likelihood.data import check_weights, prepare
+from lsm._model.model import Model, checked_model
+from lsm._network.arguments import flag, whole
+from lsm._network.network import Network, checked_network
+from lsm._run.checkpoint import Checkpoint
+from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains, usable_cores
+
+
+def sample(
+    network: Network,
+    model: Model | None = None,
+    sampler: Any = None,
+    *,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    chains: int = 4,
+    cores: int | None = None,
+    seed: int | None = None,
+    init: Any = None,
+    init_intercept: Any = None,
+    progress: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    check: bool = True,
+    log_likelihood: bool = False,
+) -> xr.DataTree:
+    """Draw from the posterior, and return the fit as a tree in ArviZ's layout.
+
+    Ctrl-C after warm-up returns the draws so far, with a warning.
+
+    Parameters
+    ----------
+    model
+        By default `lsm.Model()`.
+    sampler
+        One of `lsm.samplers`; by default `HMC()`.
+    draws, warmup, thin
+        The draws kept in each chain, the iterations before them, and the iterations per draw. Those
+        left out are chosen to suit the problem, except that `draws` alone means no thinning.
+    cores
+        Threads; by default all that are available. The draws do not depend on it.
+    seed
+        The same seed on the same machine gives the same draws. The fit records the one used.
+    init
+        None lets each chain search for a good mode. Otherwise "origin", "prior", or positions as
+        (node, coordinate) or (node, layer, time, coordinate).
+    init_intercept
+        The first intercepts, beside `init`. By default 0, or the likeliest given the positions.
+    checkpoint
+        A file to save to along the way. The same call resumes from it, and more `draws` extend it.
+        Draws too large for memory stay in it, and the fit reads them as needed.
+    check
+        Whether to examine the fit and warn if it is doubtful.
+    log_likelihood
+        Whether to add each dyad's log-likelihood in each draw, for ArviZ's `loo` and `compare`.
+    """
+    if isinstance(model, samplers._Settings):
+        raise TypeError("The second argument is the model; pass the sampler as sampler=...")
+    network, model = checked_network(network), checked_model(model)
+    sampler = _checked_sampler(sampler)
+    cores = usable_cores() if cores is None else whole("cores", cores, least=1)
+    seed = None if seed is None else whole("seed", seed, least=0)
+    progress, check = flag("progress", progress), flag("check", check)
+    check_weights(network, model)
+    start = checked_start(init, init_intercept, network, model)
+
+    with ExitStack() as cleanup:
+        store = None if checkpoint is None else Checkpoint(checkpoint)
+        if store is not None:
+            cleanup.callback(store.close)
+            # What the call leaves to the package was settled when the run began.
+            seed = store.settings.get("seed") if seed is None else seed
+            warmup = store.settings.get("warmup") if warmup is None else warmup
+            thin = store.settings.get("thin") if thin is None else thin
+        seed = secrets.randbits(63) if seed is None else seed
+        plan = make_plan(
+            network, model, sampler, seed, chains=chains, draws=draws, warmup=warmup, thin=thin
+        )
+        wanted = plan.draws
+        if store is not None:
+            plan = replace(plan, draws=max(wanted, store.draws_done()))
+            store.require_room(plan.draws, plan.chains * draw_bytes(network, model))
+            plan = streamed_if_large(network, model, plan)
+        check_memory(network, model, sampler, plan)
+        if flag("log_likelihood", log_likelihood):
+            pointwise.require_room(network, plan.chains * wanted)
+        if notice := long_run_notice(network, model, sampler, plan, cores):
+            warnings.warn(notice, stacklevel=2)
+        threads = max(1, cores // plan.chains)
+        job = Job(network, model, sampler, plan, start, prepare(network, model), threads)
+        if plan.warmup == 0 and getattr(sampler, "adapt", "warmup") == "warmup":
+            warnings.warn(
+                "With warmup=0 the sampler is never tuned and may barely move. Allow a warm-up, "
+                "or give one of the paper's samplers adapt='always'.",
+                stacklevel=2,
+            )
+        traces = empty_traces(job)
+        running = make_chains(job, traces)
+        n_draws, seconds = _run(running, wanted, cores, progress, store)
+
+    with ignoring_ctrl_c():
+        stored = StoredDraws(store.path) if store is not None and plan.batch else None
+        fit = build_fit(job, running, traces, n_draws, seconds, stored)
+        found = [*doubts(job, fit), convergence_warning(fit)] if check else []
+    for doubt in filter(None, found):
+        warnings.warn(doubt, stacklevel=2)
+    return pointwise.with_log_likelihood(fit) if log_likelihood else fit
+
+
+def _checked_sampler(sampler: Any) -> Any:
+    if sampler is None:
+        return samplers.HMC()
+    if not isinstance(sampler, samplers._Settings):
+        raise TypeError(
+            f"sampler must come from lsm.samplers, as in lsm.samplers.GS(), not {sampler!r}"
+        )
+    return sampler
+
+
+def make_chains(job: Job, traces: Trace) -> list[Chain]:
+    kind = HMCChain if isinstance(job.sampler, samplers.HMC) else GibbsChain
+    seeds = np.random.SeedSequence(job.plan.seed).spawn(job.plan.chains)
+    return [kind(job, seed, Trace(*own)) for seed, *own in zip(seeds, *traces, strict=True)]
+
+
+def _run(
+    chains: list[Chain], wanted: int, cores: int, progress: bool, store: Checkpoint | None
+) -> tuple[int, float]:
+    """Run the chains; return the draws that all of them have, and the seconds taken."""
+    if store is not None:
+        store.claim(chains[0].job)
+    compile_chains(chains, progress)
+    if store is None:
+        seconds, interrupted = run_chains(chains, cores, progress, lambda chain: None)
+    else:
+        store.restore(chains)
+        seconds, interrupted = run_chains(chains, cores, progress, store.save_if_due)
+        seconds += store.earlier_seconds
+        with ignoring_ctrl_c():
+            for chain in chains:
+                store.save(chain)
+
+    n_draws = min(wanted, *(chain.n_draws for chain in chains))
+    if interrupted:
+        resume = "" if store is None else " The same call resumes from the checkpoint."
+        if n_draws == 0:
+            raise KeyboardInterrupt(f"Interrupted in warm-up, before the first draw.{resume}")
+        warnings.warn(
+            f"Interrupted: the fit holds {n_draws:,} of {wanted:,} draws per chain.{resume}",
+            stacklevel=3,
+        )
+    return n_draws, seconds

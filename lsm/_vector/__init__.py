@@ -1,0 +1,1 @@
+"""Numba's options and cache, explicit vectors and elementary functions. No networks here."""

@@ -1,0 +1,159 @@
+import ctypes
+from dataclasses import replace
+
+import pytest
+from harness import LEARNED, LIMIT, Case, worst, z_scores
+
+import lsm
+from lsm._hmc.hmc_chain import JUMPS, REPEATS
+from lsm._likelihood.evaluator import Evaluator
+from lsm._likelihood.functions import compiled
+from lsm._likelihood.weights import Weights
+from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
+
+MIXED = {"family": ("poisson", "bernoulli")}
+DISPERSED = {"dispersion": lsm.InverseGamma(4, 2)}
+DISPERSED_FAMILIES = ["negative-binomial", "normal", "truncated-normal", "log-normal"]
+SAMPLERS = {
+    "GS": GS(),
+    "GS haario": GS(proposal="haario"),
+    "GS roberts-rosenthal": GS(proposal="roberts-rosenthal"),
+    "RSG": RSG(),
+    "ARSG": ARSG(every=20),
+    "MRSG": MRSG(q=0.25),
+    "AMRSG": AMRSG(every=20),
+    "AMRSG diminishing": AMRSG(every=20, shift=1, diminishing=True, proposal="haario"),
+    "B-MRSG": MRSG(blocks=3),
+    "B-AMRSG": AMRSG(blocks="core-periphery", every=20),
+    "HMC": HMC(),
+    "HMC tempered": HMC(tempering=True),
+    "HMC plain": HMC(without=("ridge", "time", "jumps")),
+}
+MODELS = {
+    "bernoulli": {},
+    "poisson": {"model": {"family": "poisson"}},
+    "euclidean": {"model": {"distance": "euclidean"} | LEARNED},
+    "line": {"model": {"family": "poisson", "distance": "euclidean", "dim": 1}},
+    "space": {"model": {"family": "poisson", "dim": 3} | LEARNED},
+    "temporal": {"times": 3},
+    "temporal learned": {"model": LEARNED, "times": 4},
+    "per layer": {"model": MIXED | LEARNED | {"positions": "per-layer"}, "layers": 2, "times": 2},
+    "directed missing": {"model": MIXED, "layers": 2, "directed": True, "missing": True},
+    "bipartite": {"rows": 3, "nodes": 7},
+    "binomial": {"model": {"family": "binomial", "trials": 4}},
+    **{name: {"model": {"family": name} | DISPERSED} for name in DISPERSED_FAMILIES},
+    "covariates": {"covariates": True},
+    "sociality": {"model": {"node_effects": True}},
+    "distance coefficients": {"model": MIXED | {"distance_coefficients": True}, "layers": 2},
+    "clusters": {"model": LEARNED | {"clusters": 3}},
+    "fixed clusters per layer": {
+        "model": MIXED | {"clusters": 2, "positions": "per-layer", "position_var": 0.3},
+        "layers": 2,
+        "times": 2,
+    },
+}
+ALL_PARTS = {
+    "model": LEARNED
+    | DISPERSED
+    | {"family": ("poisson", "binomial", "normal"), "clusters": 2}
+    | {"node_effects": True, "distance_coefficients": True},
+    **{"layers": 3, "times": 2, "nodes": 5},
+    **dict.fromkeys(["directed", "missing", "covariates", "own_trials"], True),
+}
+EVERYTHING = {"model": MIXED | LEARNED, "layers": 2, "times": 3}
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_every_sampler_keeps_the_joint_distribution(name):
+    scores = z_scores(Case(SAMPLERS[name], **EVERYTHING))
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_keeps_the_joint_distribution(name, sampler):
+    scores = z_scores(Case(sampler, **MODELS[name]))
+    assert worst(scores) < LIMIT, scores
+
+
+def with_all_parts(sampler, replicates=2000):
+    iterations = 12 if isinstance(sampler, HMC) else 120
+    return Case(sampler, **ALL_PARTS, iterations=iterations, replicates=replicates)
+
+
+@pytest.mark.parametrize("name", ["GS", "ARSG", "B-AMRSG", "HMC", "HMC tempered"])
+def test_all_parts_at_once_keep_the_joint_distribution(name):
+    scores = z_scores(with_all_parts(SAMPLERS[name]))
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
+@pytest.mark.parametrize("field", ["coefficient_var", "scale_var", "cluster_mean_var"])
+def test_a_wrong_prior_on_any_part_fails(field, sampler):
+    def widen(chain):
+        owner = getattr(chain, "engine", None) or chain
+        owner.prior = owner.prior._replace(**{field: 30 * getattr(owner.prior, field)})
+
+    assert worst(z_scores(with_all_parts(sampler, 700), widen)) > LIMIT
+
+
+def drop_intercept_prior(chain):
+    owner = getattr(chain, "engine", None) or chain
+    owner.prior = owner.prior._replace(intercept_var=1e6)
+
+
+def miscount_nodes(chain):
+    chain.prior = chain.prior._replace(n_nodes=chain.prior.n_nodes - 1)
+
+
+def swap_families(chain):
+    chain.job.data.layer_table[:] = chain.job.data.layer_table[0]
+
+
+@pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
+@pytest.mark.parametrize("sabotage", [drop_intercept_prior, swap_families])
+def test_a_wrong_sampler_fails(sabotage, sampler):
+    assert worst(z_scores(Case(sampler, **EVERYTHING), sabotage)) > 2 * LIMIT
+
+
+def test_a_poor_screening_stage_costs_no_correctness():
+    def screen_on_other_weights(chain):
+        data = chain.job.data
+        chain.decoy = Evaluator(replace(data, storage=Weights(0 * data.storage.weights)))
+        rough = compiled(data.form, "rough_change").ctypes
+        table = chain.decoy.likelihood().table
+        chain.callback = type(rough)(lambda _, *arguments: rough(table, *arguments))
+        address = ctypes.cast(chain.callback, ctypes.c_void_p).value
+        chain.likelihood = chain.likelihood._replace(rough_change=address)
+
+    scores = z_scores(Case(GS(), model={"family": "poisson"}), screen_on_other_weights)
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize("clusters", [None, 2], ids=["one Gaussian", "clusters"])
+def test_jumps_alone_keep_the_joint_distribution(clusters):
+    def only_jumps(chain):
+        chain.engine.ladder.log_step[:] = -2.5  # trajectories would wash a small error out
+        chain.choices[JUMPS] = 30
+
+    scores = z_scores(Case(HMC(), model=LEARNED | {"clusters": clusters}, times=3), only_jumps)
+    assert worst(scores) < LIMIT, scores
+
+
+def test_resting_hot_rungs_and_repeats_keep_the_joint_distribution():
+    def economise(chain):
+        chain.hot_every, chain.choices[REPEATS] = 3, 2
+
+    scores = z_scores(Case(HMC(tempering=True), **EVERYTHING, iterations=12), economise)
+    assert worst(scores) < LIMIT, scores
+
+
+def test_tempering_with_the_wrong_power_fails():
+    def heat(chain):
+        chain.engine.ladder.power[0] = 0.9
+
+    assert worst(z_scores(Case(HMC(tempering=True), **EVERYTHING), heat)) > 2 * LIMIT
+
+
+def test_a_slightly_wrong_variance_step_fails():
+    assert worst(z_scores(Case(GS(), **EVERYTHING), miscount_nodes)) > 2 * LIMIT

@@ -1,0 +1,146 @@
+import subprocess
+import sys
+
+import arviz as az
+import numpy as np
+import pytest
+import xarray as xr
+from known_fits import known_fit, ring
+from scipy.signal import lfilter
+
+import lsm
+from lsm._fit import convergence
+from lsm._fit.diagnose import convergence_warning
+
+
+def autoregression(rho, shape, seed=0):
+    return lfilter([1], [1, -rho], np.random.default_rng(seed).normal(size=shape))
+
+
+@pytest.mark.parametrize("n_draws", [4, 7, 10, 101, 600])
+def test_statistics_equal_arviz(n_draws):
+    series = [autoregression(rho, (3, 4, n_draws), n_draws) for rho in (-0.7, 0, 0.6, 0.99)]
+    shifted, scaled = np.arange(4)[:, None] + series[1], np.arange(1, 5)[:, None] * series[1]
+    with_ties = np.round(series[2], 1)
+    draws = np.concatenate([*series, shifted, scaled, with_ties])
+    data = xr.Dataset({"x": (("chain", "draw", "series"), np.moveaxis(draws, 0, -1))})
+    np.testing.assert_allclose(convergence.r_hat(draws), az.rhat(data)["x"])
+    np.testing.assert_allclose(convergence.ess_bulk(draws), az.ess(data, method="bulk")["x"])
+    if n_draws > 10:
+        tail = az.ess(data, method="tail", prob=(0.05, 0.95))["x"]
+        np.testing.assert_allclose(convergence.ess_tail(draws), tail)
+
+
+def test_table_has_the_moments_of_what_it_names():
+    fit = known_fit(ring(list("abcde"), layers=["x", "y"], times=[3, 10]))
+    table = lsm.diagnose(fit)
+    columns = "quantity source target layer time mean sd r_hat ess_bulk ess_tail"
+    assert list(table) == columns.split()
+    counts = {"intercept": 4, "position_var": 1, "distance": 20}
+    assert table["quantity"].value_counts().to_dict() == counts
+
+    row = table.query("quantity == 'intercept' and layer == 'y' and time == 3").iloc[0]
+    draws = fit.posterior["intercept"].sel(layer="y", time=3).values
+    assert [row["mean"], row["sd"]] == pytest.approx([draws.mean(), draws.std(ddof=1)])
+    row = table.query("source == 'b' and target == 'e' and time == 10").iloc[0]
+    x = fit.posterior["position"].sel(layer="x", time=10)
+    distance = np.linalg.norm(x.sel(node="b") - x.sel(node="e"), axis=-1)
+    assert row["mean"] == pytest.approx(distance.mean())
+    assert row["ess_bulk"] == pytest.approx(convergence.ess_bulk(distance), rel=1e-3)
+
+
+def test_sampled_distances_are_seeded_and_cover_every_node_and_slice():
+    net = ring(1500, layers=[0, 1], times=range(3))
+    fit = known_fit(net, lsm.Model(positions="per-layer"), chains=2, draws=8)
+    pairs = lsm.diagnose(fit).query("quantity == 'distance'")
+    assert len(pairs) == 1500
+    assert {*pairs["source"], *pairs["target"]} == set(range(1500))
+    assert len(pairs.groupby(["layer", "time"])) == 6
+    assert pairs.equals(lsm.diagnose(fit).query("quantity == 'distance'"))
+    assert not pairs.equals(lsm.diagnose(fit, seed=1).query("quantity == 'distance'"))
+
+
+def test_turning_one_chain_changes_nothing():
+    fit = known_fit(ring(12))
+    before = lsm.diagnose(fit)
+    position = fit.posterior["position"].values
+    position[0] = position[0] @ np.array([[0.6, 0.8], [0.8, -0.6]]) + 3
+    np.testing.assert_allclose(lsm.diagnose(fit)["r_hat"], before["r_hat"], atol=1e-4)
+    assert convergence_warning(fit) is None
+
+
+def test_warning_names_the_nodes_that_sit_in_two_places():
+    fit = known_fit(ring([f"n{i}" for i in range(60)]))
+    fit.posterior["position"].values[0, :, [7, 41]] += 2
+    message = convergence_warning(fit)
+    named = {f"n{i}" for i in range(60) if f"'n{i}'" in message}
+    assert named == {"n7", "n41"}
+    assert "chains disagree" in message and "draws=2000" in message and "intercept" not in message
+
+
+def test_warning_tolerates_one_percent_of_the_distances():
+    fit = known_fit(ring(600), draws=200)
+    fit.posterior["intercept"].values[:] = autoregression(-0.3, (4, 200))[..., None, None]
+    fit.posterior["position_var"].values[:] = autoregression(-0.3, (4, 200))
+    fit.posterior["position"].values[0, :, 0] += 3
+    assert convergence_warning(fit) is None
+    fit.posterior["position"].values[0, :, :6] += 3
+    assert "distances" in convergence_warning(fit)
+
+
+@pytest.mark.parametrize(
+    ("name", "index", "words"),
+    [
+        ("intercept", np.s_[0, :, 1, 0], "intercept of layer 'y' at time 3"),
+        ("position_var", 0, "the position_var"),
+    ],
+)
+def test_warning_names_the_parameter(name, index, words):
+    fit = known_fit(ring(5, layers=["x", "y"], times=[3, 10]))
+    fit.posterior[name].values[index] += 0.15
+    assert f"{words}." in convergence_warning(fit).splitlines()[1]
+
+
+def test_too_few_effective_draws_warn_even_when_the_chains_agree():
+    fit = known_fit(ring(5), draws=1000)
+    wave = np.sin(np.arange(1000) * 2 * np.pi / 250)
+    fit.posterior["intercept"].values[:] = wave[:, None, None]
+    message = convergence_warning(fit)
+    assert "too short" in message and "effective draws of the intercept" in message
+
+
+def test_the_advised_run_is_longer_than_a_thinned_one():
+    fit = known_fit(ring(5), draws=1000, sd=0)
+    fit.attrs |= {"thin": 10, "warmup": 2500}
+    assert "draws=1000, thin=40, warmup=10000" in convergence_warning(fit)
+
+
+def test_one_chain_is_compared_with_itself():
+    fit = known_fit(ring(5), chains=1, draws=2000)
+    assert convergence_warning(fit) is None
+    assert lsm.diagnose(fit)["r_hat"].max() < 1.01
+    fit.posterior["intercept"].values[0, :1000] += 1
+    assert "halves disagree" in convergence_warning(fit)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("draws", [1, 3])
+def test_very_few_draws(draws):
+    fit = known_fit(ring(5), chains=1, draws=draws)
+    assert "too short" in convergence_warning(fit)
+    table = lsm.diagnose(fit)
+    assert table["r_hat"].isna().all() and table["mean"].notna().all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
+def test_stuck_or_broken_draws_never_pass(value):
+    fit = known_fit(ring(5), sd=0)
+    fit.posterior["intercept"].values[:] = value
+    message = convergence_warning(fit)
+    assert "constant or not finite" in message and "10 of 10 distances" in message
+
+
+def test_the_check_does_not_import_arviz():
+    code = "import sys, lsm, lsm._fit.diagnose; print({'arviz', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,63 @@
+"""The search's judgement of layouts, on logs whose truth is known, and starts that mislead."""
+
+import numpy as np
+import pytest
+
+import lsm
+from lsm._hmc import iterations
+from lsm._hmc.layouts import Layouts
+from lsm.paper.networks import Scenario
+
+PROBES = 100
+
+
+def batch(rng, length, lp, moved=0):
+    """Independent draws from a layout in which the first `moved` distances are far longer."""
+    log = rng.normal(size=(length, iterations.PROBES + PROBES))
+    log[:, iterations.LP] = lp + 10 * log[:, iterations.LP]
+    log[:, iterations.PROBES : iterations.PROBES + moved] += 5
+    return log
+
+
+def watched(*attempts):
+    rng, layouts = np.random.default_rng(0), Layouts(len(attempts) + 1, PROBES)
+    for attempt, batches in enumerate(attempts):
+        for arguments in batches:
+            layouts.add(attempt, batch(rng, *arguments))
+    return layouts
+
+
+def test_layouts_are_told_apart_and_only_close_ones_contend():
+    layouts = watched([(80, -3, 10)], [(80, 0)], [(80, -1)], [(80, -60, 30)])
+    assert layouts.same_as(1).tolist() == [False, True, True, False, False]
+    assert len(layouts.distinct()) == 3 and layouts.distinct()[-1] == 3
+    assert 0 in layouts.contenders() and 3 not in layouts.contenders()
+    assert layouts.has_rivals
+    assert not watched([(80, 0)], [(80, 0)], [(80, -60, 30)]).has_rivals
+
+
+def test_a_long_watch_overrules_a_lucky_short_one():
+    layouts = watched([(80, 20, 10)] + [(400, -8, 10)] * 5, [(80, -5)] + [(400, 0)] * 5)
+    assert layouts.contenders() == [1]
+    assert layouts.score[0] == pytest.approx(-8, abs=1)
+
+
+def test_an_attempt_that_broke_down_is_never_the_best():
+    assert watched([(80, np.nan, 10)], [(80, -1e6)]).best == 1
+
+
+def test_memory_grows_with_distances_that_stay_put():
+    assert watched([(400, 0)] * 6).memory < 10
+    assert watched([(400, 0), (400, 0, 10)] * 3).memory > 400
+
+
+@pytest.mark.parametrize("intercept", [20, -30])
+@pytest.mark.parametrize("init", ["origin", "truth"])
+def test_hmc_recovers_from_an_absurd_first_intercept(init, intercept):
+    scenario = Scenario("circle", ("poisson",), (5.0,), nodes=40)
+    fit = lsm.sample(
+        scenario.network(), scenario.model(), draws=50, warmup=600, chains=1, seed=1,
+        init=scenario.layered_positions() if init == "truth" else init, init_intercept=intercept,
+        progress=False, check=False,
+    )  # fmt: skip
+    assert float(fit.posterior["intercept"].mean()) == pytest.approx(5, abs=0.05)

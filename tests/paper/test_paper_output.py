@@ -1,0 +1,94 @@
+import os
+from pathlib import Path
+from unittest import mock
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import nbformat
+import pandas as pd
+import pytest
+
+from lsm.paper.__main__ import main
+from lsm.paper.estimate import full_size_estimate
+from lsm.paper.output import Output, publish, read_results
+
+REPOSITORY = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    for folder in ("notebooks", "figures"):
+        (tmp_path / folder).mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("LSM_PAPER_CACHE", raising=False)
+    with mock.patch.dict(os.environ), mpl.rc_context():
+        yield tmp_path
+    plt.close("all")
+
+
+def produce(scale, value):
+    out = Output("timing", scale)
+    table = out.results("runs", lambda: pd.DataFrame({"seconds": [value]}), size=f"{value} runs")
+    out.figure(plt.figure(), "figB1_x", caption="A picture.", size=table.attrs["size"])
+    out.table(table, "table1_x", caption="50% of a table.", size=table.attrs["size"])
+    return table["seconds"].item()
+
+
+def test_the_test_scale_writes_nothing(project):
+    assert produce("test", 1) == 1
+    assert not [path for path in project.rglob("*") if path.is_file()]
+
+
+def test_a_reduced_run_leaves_the_full_results_to_redraw_from(project):
+    gallery = project / "figures" / "README.md"
+    produce("full", 7200)
+    publish("timing")
+    produce("reduced", 3)
+    assert "Reduced size: 3 runs." in gallery.read_text()
+    assert Output("claims", "reduced").latest("runs")["seconds"].item() == 3
+    assert produce("saved", "never computed") == 7200
+    page = gallery.read_text()
+    assert "Size: 7200 runs." in page and "Reduced" not in page
+    assert page.index("## Table 1") < page.index("## Figure B.1")
+    assert r"50\% of" in (project / "figures" / "table1_x.tex").read_text()
+    assert "numba" in read_results("runs").attrs["versions"]
+    assert "2.00 core-hours" in full_size_estimate(["timing"])
+
+
+def write_notebook(project, name, source):
+    parameters = nbformat.v4.new_code_cell("runs = 1", metadata={"tags": ["parameters"]})
+    prelude = "import os\nfrom lsm.paper.output import Output\n"
+    prelude += f"out = Output('{name}', os.environ['LSM_SCALE'])\n"
+    notebook = nbformat.v4.new_notebook(
+        cells=[parameters, nbformat.v4.new_code_cell(prelude + source)],
+        metadata={"kernelspec": {"name": "python3", "language": "python", "display_name": ""}},
+    )
+    nbformat.write(notebook, project / "notebooks" / f"{name}.ipynb")
+
+
+def test_a_missing_part_is_listed_last_and_is_no_failure(project, capsys):
+    write_notebook(project, "peers", "out.skip('Figure B.1', 'install R')")
+    assert main(["paper", "--only", "peers"]) == 0
+    assert capsys.readouterr().out.endswith("are kept:\n- Figure B.1: install R\n")
+
+
+def test_a_failed_notebook_fails_the_command(project, capsys):
+    write_notebook(project, "timing", "raise ValueError(f'{runs} is too many')")
+    assert main(["paper", "--only", "timing", "-p", "runs=7"]) == 1
+    assert "7 is too many" in capsys.readouterr().out
+
+
+def test_a_misspelt_parameter_is_refused(project, capsys):
+    write_notebook(project, "timing", "")
+    with pytest.raises(SystemExit):
+        main(["paper", "--only", "timing", "-p", "rnus=7"])
+    assert "no parameter rnus; it has runs" in capsys.readouterr().err
+
+
+def test_every_figure_of_the_paper_is_in_the_gallery():
+    numbers = [*(f"{n:02}" for n in range(1, 11)), "B1", "B2", "C1", "C2", "C3", "C4"]
+    patterns = [f"fig{n}_*.{kind}" for n in numbers for kind in ("pdf", "png")]
+    gallery = (REPOSITORY / "figures" / "README.md").read_text()
+    for pattern in [*patterns, "table1_*.csv", "table1_*.tex"]:
+        (path,) = (REPOSITORY / "figures").glob(pattern)
+        assert path.name in gallery

@@ -1,0 +1,177 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from paper_tasks import gated_chain, square
+
+from lsm import samplers
+from lsm.paper import machine, runner
+from lsm.paper.networks import Scenario
+from lsm.paper.peers.replicates import OWN_CODE, PEER_CODE, own_run, peer_run
+from lsm.paper.runner import run_all
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("LSM_PAPER_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def log(tmp_path):
+    return tmp_path / "log"
+
+
+def study(log, count=4, **options):
+    jobs = [{"number": number, "log": str(log)} for number in range(count)]
+    return run_all(square, jobs, **{"workers": 1} | options)
+
+
+def executed(log):
+    numbers = sorted(map(int, log.read_text().split()))
+    log.write_text("")
+    return numbers
+
+
+def test_a_stopped_study_resumes(log):
+    obstacle = Path(f"{log}.fail2")
+    obstacle.touch()
+    with pytest.raises(RuntimeError, match="stopped at 2"):
+        study(log)
+    assert executed(log) == [0, 1]
+    obstacle.unlink()
+    table = study(log, labels=[{"name": name} for name in "abcd"])
+    assert executed(log) == [2, 3]
+    assert table[["name", "square"]].values.tolist() == [["a", 0], ["b", 1], ["c", 4], ["d", 9]]
+    assert set(table["host"]) == {machine.host()}
+
+
+@pytest.mark.parametrize("kept", [0, 5, -1])
+def test_a_half_written_result_is_run_again(log, cache, kept):
+    study(log, 1)
+    (path,) = cache.glob("runs/square/*.json")
+    path.write_text(path.read_text()[:kept])
+    assert study(log, 1)["square"].tolist() == [0]
+    assert executed(log) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("file", "reruns"),
+    [
+        ("samplers.py", True),
+        ("_kernels/a_new_file.py", True),
+        ("paper/metrics.py", True),
+        ("plot/_style.py", False),
+        ("paper/charts.py", False),
+    ],
+)
+def test_only_code_that_runs_invalidates(log, monkeypatch, file, reruns):
+    study(log, 1)
+    executed(log)
+    monkeypatch.setitem(runner.SOURCES, file, "edited")
+    study(log, 1)
+    assert executed(log) == [0] * reruns
+
+
+def test_peers_outlive_an_edited_sampler(monkeypatch):
+    def digests():
+        return runner.code_digest(own_run, OWN_CODE), runner.code_digest(peer_run, PEER_CODE)
+
+    own, peer = digests()
+    monkeypatch.setitem(runner.SOURCES, "_sample.py", "edited")
+    assert digests()[0] != own and digests()[1] == peer
+    monkeypatch.setitem(runner.SOURCES, "paper/peers/latentnet.R", "edited")
+    assert digests()[1] != peer
+
+
+@pytest.mark.parametrize("fact", ["processor", "host"])
+def test_another_machine_is_not_served_these_times(log, monkeypatch, fact):
+    study(log, 1)
+    monkeypatch.setattr(machine, fact, lambda: "another")
+    study(log, 1)
+    assert executed(log) == [0, 0]
+
+
+def test_settings_of_a_sampler_enter_the_key():
+    settings = [samplers.GS(), samplers.RSG(), samplers.MRSG(q=0.5), samplers.MRSG(q=0.25)]
+    assert len({runner._digest({"sampler": sampler}) for sampler in settings}) == len(settings)
+
+
+def test_local_workers_run_the_jobs_and_refuse_other_code(log, monkeypatch):
+    monkeypatch.setattr(runner, "SECONDS_ALONE", -1)
+    table = study(log, workers=2)
+    assert table["square"].tolist() == [0, 1, 4, 9]
+    assert os.getpid() not in set(table["pid"])
+    monkeypatch.setitem(runner.SOURCES, "samplers.py", "edited after this process loaded it")
+    with pytest.raises(RuntimeError, match="differs .* in its code"):
+        study(log, workers=2)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120  # only to end a hang
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real `dask scheduler` and two workers, on loopback."""
+    started = []
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        paths = [str(Path(__file__).parents[1]), *sys.path]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+        started.append(subprocess.Popen(command, env=environment, cwd=tmp_path))
+
+    try:
+        about = tmp_path / "scheduler.json"
+        dask("scheduler", "--port", "0", "--scheduler-file", str(about))
+        wait_for(lambda: about.exists() and about.read_text().rstrip().endswith("}"))
+        address = json.loads(about.read_text())["address"]
+        for _ in range(2):
+            dask("worker", address, "--nthreads", "1", "--no-nanny")
+        from distributed import Client
+
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_matches_the_local_run(cluster, tmp_path):
+    address, (doomed, survivor) = cluster
+    job = {
+        "scenario": Scenario("circle", ("poisson",), (5.0,), nodes=12),
+        "sampler": samplers.AMRSG(adapt="always"),
+        "iterations": 300,
+    }
+    local = run_all(gated_chain, [job | {"run": r, "gate": ""} for r in range(12)], workers=1)
+
+    gate = tmp_path / "gate"
+    jobs = [job | {"run": run, "gate": str(gate)} for run in range(12)]
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(run_all, gated_chain, jobs, scheduler=address)
+        try:
+            wait_for(lambda: Path(f"{gate}.{doomed.pid}").exists() or running.done())
+            doomed.kill()
+            doomed.wait()
+        finally:
+            gate.touch()
+        remote = running.result(timeout=120)
+
+    assert set(remote["pid"][4:]) == {survivor.pid}
+    assert remote["host"].notna().all()
+    statistics = local.columns.drop(["seconds", "pid"])
+    pd.testing.assert_frame_equal(remote[statistics], local[statistics], check_exact=True)
