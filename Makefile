@@ -1,16 +1,29 @@
-# Every target sets up its own environment in $(ENV); delete that folder to start afresh.
+# Every target sets up its own environment in the folder ENV; delete that folder to start afresh.
 
-ENV ?= .env
 SCALE ?= reduced
 SCHEDULER ?=
-# The program that creates the environment. Empty means venv and pip, which leaves out Stan.
-CONDA ?= $(firstword $(foreach name,micromamba mamba conda,$(shell command -v $(name))))
 PYTHON ?= python3
+# A file of exact versions for pip. It is read from the command line only.
+VERSIONS :=
 
-BIN := $(abspath $(ENV))/bin
-READY := $(ENV)/.installed
+# Shells have their own ENV and CONDA: Environment Modules sets the first to a file, and GitHub's
+# runners set the second to a folder. Neither value can be meant for us.
+inherited = $(and $(filter environment%,$(origin $1)),$(shell test $2 "$($1)" && echo yes))
+ENV_DIR := $(or $(if $(call inherited,ENV,-f),,$(ENV)),.env)
+
+# The program that creates the environment. Empty means venv and pip, which leaves out Stan.
+ifneq ($(filter undefined,$(origin CONDA))$(call inherited,CONDA,-d),)
+# One list, because GNU make 4.2 runs a lone `command` without a shell.
+CONDA_PROGRAM := $(shell command -v micromamba || command -v mamba || command -v conda)
+else
+CONDA_PROGRAM := $(CONDA)
+endif
+
+BIN := $(abspath $(ENV_DIR))/bin
+READY := $(ENV_DIR)/.installed$(addprefix -,$(notdir $(VERSIONS)))
 # As activation would: the environment's compiler and Jupyter kernel come first.
 RUN := PATH="$(BIN):$$PATH" JUPYTER_PREFER_ENV_PATH=1 "$(BIN)/python" -m
+PYTEST := LSM_SCALE=test $(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
 # Notebooks run in their own folder, so a relative path would not reach them.
 ifneq ($(LSM_DATA_DIR),)
@@ -18,23 +31,26 @@ override LSM_DATA_DIR := $(shell cd "$(LSM_DATA_DIR)" 2>/dev/null && pwd || echo
 export LSM_DATA_DIR
 endif
 
-.PHONY: help env test paper figures bench lab lint
+.PHONY: help env test test-fast paper figures bench lab lint
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-8s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
 	@echo
-	@echo "  SCALE=test|reduced|full    size of the runs of paper and bench (now $(SCALE))"
-	@echo "  SCHEDULER=tcp://host:8786  run the paper's replicates on a Dask cluster"
-	@echo "  LSM_DATA_DIR=folder        where the public networks are (see data/README.md)"
-	@echo "  ENV=folder                 where the environment is (now $(ENV))"
-	@echo "  CONDA=                     set it up with venv and pip even if conda exists"
+	@echo "  SCALE=test|reduced|full      size of the runs of paper and bench (now $(SCALE))"
+	@echo "  SCHEDULER=tcp://host:8786    run the paper's replicates on a Dask cluster"
+	@echo "  LSM_DATA_DIR=folder          where the public networks are (see data/README.md)"
+	@echo "  ENV=folder                   where the environment is (now $(ENV_DIR))"
+	@echo "  VERSIONS=paper-versions.txt  install the exact versions of the committed paper"
+	@echo "  CONDA=                       set it up with venv and pip even if conda exists"
 
 env: $(READY) ## Set up the environment, as every other target does
 
 test: $(READY) ## Run the tests, and the notebooks at a small size
-	LSM_SCALE=test $(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadscope \
-		--nbval-lax --nbval-current-env tests notebooks \
+	$(PYTEST) --nbval-lax --nbval-current-env tests notebooks \
 		$(if $(LSM_DATA_DIR),,--ignore notebooks/case_studies.ipynb)
+
+test-fast: $(READY) ## Run the tests that are not marked slow, and no notebook
+	$(PYTEST) -m "not slow" tests
 
 paper: $(READY) ## Recompute the paper's figures and tables
 	$(RUN) lsm.paper paper --scale $(SCALE) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
@@ -55,15 +71,15 @@ lint: $(READY) ## Check style, types, imports, and that notebooks are paired and
 	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/python" .ci/check_notebooks.py notebooks
 
-$(READY): pyproject.toml | $(ENV)/bin/python
-	$(RUN) pip install --quiet --editable ".[dev]"
+$(READY): pyproject.toml $(VERSIONS) | $(ENV_DIR)/bin/python
+	$(RUN) pip install --quiet --editable ".[dev]" $(addprefix --constraint ,$(VERSIONS))
 	@touch $@
 
-$(ENV)/bin/python:
-ifneq ($(CONDA),)
-	"$(CONDA)" env create --quiet --yes --prefix "$(abspath $(ENV))" --file environment.yml
+$(ENV_DIR)/bin/python:
+ifneq ($(CONDA_PROGRAM),)
+	"$(CONDA_PROGRAM)" env create --quiet --yes --prefix "$(abspath $(ENV_DIR))" --file environment.yml
 else
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Python 3.11 or later is needed: make PYTHON=python3.12 ..."; exit 1; }
-	$(PYTHON) -m venv "$(ENV)" || { rm -f $@; exit 1; }
+	$(PYTHON) -m venv "$(ENV_DIR)" || { rm -f $@; exit 1; }
 endif
