@@ -35,6 +35,13 @@ def kenya() -> Network:
     once into the user's cache. Without a copy, `FileNotFoundError` says which file to put where.
 
     Data: Kiti et al. (2016), EPJ Data Science 5:21, published by SocioPatterns under CC0.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.datasets.kenya()
+    >>> net.shape, len(net.edges)
+    ((29, 3, 14), 1633)
     """
     with zipfile.ZipFile(_archive()) as archive, archive.open(_CONTACTS) as file:
         rows = pd.read_csv(file)

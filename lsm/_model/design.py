@@ -1,5 +1,6 @@
 """A model's covariates and trials, matched to a network and checked against it."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsm._model import term_constructors
+from lsm._model.dyadic_terms import NumberedTerm, UnorientedTerm
 from lsm._model.model import Model, layers_needing
 from lsm._model.terms import UNLISTED, Term
 from lsm._network.arguments import explained
@@ -108,7 +110,30 @@ def _by_node(term: Term, network: Network) -> Array:
             f"the node {plain(network.nodes[np.argmax(unknown)])!r} has no finite value "
             f"({unknown.sum():,} in all). Fill it in, or leave the node out"
         )
+    if isinstance(term, NumberedTerm) and not _is_node_data(values, term.kind, network):
+        _warn_of_row_numbers(term, values, term.values[: len(values)])
     return values
+
+
+def _is_node_data(values: Array, kind: str, network: Network) -> bool:
+    """Whether the network has these very values as an attribute, which confirms their order."""
+    if kind == "match":
+        columns = (column.astype(str) for _, column in network.node_data.items())
+        return any(np.array_equal(pd.factorize(values)[0], pd.factorize(c)[0]) for c in columns)
+    numbers = network.node_data.select_dtypes(["number", "bool"])
+    return any(np.array_equal(values, c) for c in numbers.to_numpy(float, na_value=np.nan).T)
+
+
+def _warn_of_row_numbers(term: Term, by_label: Array, by_position: Array) -> None:
+    if term.kind == "match":
+        by_label, by_position = pd.factorize(by_label)[0], pd.factorize(by_position)[0]
+    if not np.array_equal(by_label, by_position, equal_nan=True):
+        warnings.warn(
+            f"The index of {term!r} is matched to the nodes' labels, but it may only count rows, "
+            "and the nodes are in another order. Index the values by a column of labels, or "
+            "confirm the index with .rename_axis('node'); for the nodes' order, pass .to_numpy().",
+            stacklevel=2,
+        )
 
 
 def _labels(network: Network) -> tuple[pd.Index, pd.Index, pd.Index, pd.Index]:
@@ -167,6 +192,13 @@ def _by_dyad(term: Term, network: Network, layers: Array) -> Array:
         )
     values[~pairs[:, :, None, None] | ~np.isfinite(values)] = 0
     if network.directed:
+        if isinstance(term, UnorientedTerm) and not np.array_equal(values, values.swapaxes(0, 1)):
+            warnings.warn(
+                f"The first column of the table in {term!r} is taken as the source and the second "
+                "as the target. Say which is which with lsm.covariates.dyadic(table, source=..., "
+                "target=...).",
+                stacklevel=2,
+            )
         return values
     mirror = values.swapaxes(0, 1)
     if (uneven := exists & ~np.isclose(values, mirror, rtol=1e-6, atol=1e-12)).any():
@@ -210,6 +242,8 @@ def _placed(term: Term, network: Network) -> Array:
     values = np.full(shape, UNLISTED)
     block = values[tuple(spans)]
     block[...] = given[np.ix_(*places)]
+    if isinstance(term, NumberedTerm) and not network.bipartite:
+        _warn_of_row_numbers(term, block, given[:n, :n])
     for axis, place in enumerate(places):
         block.swapaxes(0, axis)[place < 0] = UNLISTED
     return values

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,16 @@ from lsm._read.columns import endpoints, names_all, usual
 from lsm._vector.arrays import Array
 
 _TOO_LARGE = "A dyadic covariate is held as a dense matrix; node attributes are not."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NumberedTerm(Term):
+    """Its labels may be only the row numbers that pandas gave."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UnorientedTerm(Term):
+    """From a table whose column names do not say which is the source."""
 
 
 def as_numbers(data: Any, advice: str = "") -> Array:
@@ -40,6 +51,7 @@ def _has_gaps(data: pd.Series | pd.DataFrame) -> bool:
 
 def matrix_term(data: Any) -> Term:
     labels: list[Any] = [None] * 4
+    form = Term
     if isinstance(data, str | os.PathLike) or hasattr(data, "adj"):
         raise TypeError(
             f"{data!r} is not a matrix or table. For a column of node_data write ('match', name), "
@@ -53,7 +65,11 @@ def matrix_term(data: Any) -> Term:
         labels[2:] = [axis if axis is None or len(axis) > 1 else None for axis in labels[2:]]
         data = data.values
     elif isinstance(data, pd.DataFrame):
+        if endpoints([data.index.name, data.columns.name]) == (1, 0):
+            data = data.T
         labels[:2] = data.index, data.columns
+        if all(isinstance(axis, pd.RangeIndex) and axis.name is None for axis in data.axes):
+            form = NumberedTerm
     elif sparse.issparse(data):
         require_memory(16 * math.prod(data.shape), f"A matrix of shape {data.shape}", _TOO_LARGE)
         data = data.toarray()
@@ -64,7 +80,7 @@ def matrix_term(data: Any) -> Term:
             "('sum', values)"
         )
     values = values.reshape(values.shape + (1,) * (4 - values.ndim))
-    return Term("dyadic", values=values, labels=tuple(map(_checked_labels, labels, DIMS)))
+    return form("dyadic", values=values, labels=tuple(map(_checked_labels, labels, DIMS)))
 
 
 def _in_order(data: xr.DataArray) -> xr.DataArray:
@@ -74,7 +90,7 @@ def _in_order(data: xr.DataArray) -> xr.DataArray:
             f"the dimensions are {data.dims}; there must be two for the nodes, and the others "
             "must be named 'layer' and 'time'"
         )
-    if ends[0] == "target" or ends[1] == "source":
+    if ends[0] == "target" or ends[1] == "source" or endpoints(ends) == (1, 0):
         ends.reverse()
     data = data.expand_dims([dim for dim in DIMS[2:] if dim not in data.dims])
     return data.transpose(*ends, *DIMS[2:])
@@ -120,7 +136,9 @@ def table_columns(table: pd.DataFrame, named: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def table_term(table: pd.DataFrame, columns: dict[str, Any], fill: float | None) -> Term:
+def table_term(
+    table: pd.DataFrame, columns: dict[str, Any], fill: float | None, *, oriented: bool = True
+) -> Term:
     places, labels = [], []
     for dim in DIMS:
         place, axis = np.zeros(len(table), np.int64), None
@@ -143,4 +161,5 @@ def table_term(table: pd.DataFrame, columns: dict[str, Any], fill: float | None)
             f"the table gives {pair} both {given[row]:g} and {kept[row]:g}; keep one row per dyad, "
             "or name its layer= or time= column with lsm.covariates.dyadic"
         )
-    return Term("dyadic", values=values, labels=tuple(labels), from_table=True, fill=fill)
+    form = Term if oriented else UnorientedTerm
+    return form("dyadic", values=values, labels=tuple(labels), from_table=True, fill=fill)

@@ -7,26 +7,52 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._model.dyadic_terms import as_numbers, matrix_term, table_columns, table_term
+from lsm._model.dyadic_terms import NumberedTerm, as_numbers, matrix_term, table_columns, table_term
 from lsm._model.terms import Term
 from lsm._network.arguments import finite
 from lsm._network.labels import node_labels
+from lsm._read.columns import endpoints
 
 __all__ = ["absdiff", "dyadic", "match", "sum"]
 
 
 def match(attribute: Any) -> Term:
-    """1 where two nodes have the same value of the attribute, and 0 elsewhere."""
+    """1 where two nodes have the same value of the attribute, and 0 elsewhere.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> model = lsm.Model(covariates={"same office": lsm.covariates.match("office")})
+    >>> model.covariates["same office"]
+    match('office')
+    """
     return _attribute("match", attribute)
 
 
 def absdiff(attribute: Any) -> Term:
-    """The absolute difference of two nodes' values."""
+    """The absolute difference of two nodes' values.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> ages = {"Ana": 31, "Bo": 28, "Cy": 40}
+    >>> model = lsm.Model(covariates={"age gap": lsm.covariates.absdiff(ages)})
+    >>> model.covariates["age gap"]
+    absdiff(<3 values>)
+    """
     return _attribute("absdiff", attribute)
 
 
 def sum(attribute: Any) -> Term:
-    """The sum of two nodes' values."""
+    """The sum of two nodes' values.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> model = lsm.Model(covariates={"seniority": lsm.covariates.sum("years")})
+    >>> model.covariates["seniority"]
+    sum('years')
+    """
     return _attribute("sum", attribute)
 
 
@@ -53,6 +79,14 @@ def dyadic(
         The columns of a table, where their names do not say.
     fill
         The value of the dyads that a table leaves out. By default it must list them all.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> borders = lsm.covariates.dyadic([("Kenya", "Uganda"), ("Uganda", "Rwanda")], fill=0)
+    >>> model = lsm.Model(covariates={"border": borders})
+    >>> list(model.covariates)
+    ['border']
     """
     named = {"source": source, "target": target, "value": value, "layer": layer, "time": time}
     named = {role: column for role, column in named.items() if column is not None}
@@ -61,11 +95,17 @@ def dyadic(
     if isinstance(data, list) and data and isinstance(data[0], tuple) and len(data[0]) <= 3:
         data = pd.DataFrame(data, columns=["source", "target", "value"][: len(data[0])])
     if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
-        levels = zip(data.index.names, ["source", "target", "layer", "time"], strict=False)
+        roles = ["source", "target", "layer", "time"]
+        if endpoints(data.index.names[:2]) == (1, 0):
+            roles[:2] = "target", "source"
+        levels = zip(data.index.names, roles, strict=False)
         names = [given if given in ("layer", "time") else role for given, role in levels]
         data = data.rename_axis(names).rename("value").reset_index()
     if isinstance(data, pd.DataFrame) and (columns := table_columns(data, named)):
-        return table_term(data, columns, None if fill is None else finite("fill", fill))
+        fill = None if fill is None else finite("fill", fill)
+        is_named = "source" in named or "target" in named or endpoints(list(data.columns))
+        oriented = bool(is_named) or isinstance(data.columns, pd.RangeIndex)
+        return table_term(data, columns, fill, oriented=oriented)
     if named or fill is not None:
         raise ValueError(
             f"{next(iter(named), 'fill')}= applies to a table with one row per dyad, whose "
@@ -91,4 +131,13 @@ def _attribute(kind: str, attribute: Any) -> Term:
         values = np.where(codes < 0, np.nan, codes)
     else:
         values = as_numbers(series, "; use match for categories")
-    return Term(kind, values=values, labels=(node_labels(series.index) if labelled else None,))
+    form = NumberedTerm if isinstance(attribute, pd.Series) and _is_numbered(attribute) else Term
+    return form(kind, values=values, labels=(node_labels(series.index) if labelled else None,))
+
+
+def _is_numbered(series: pd.Series) -> bool:
+    """Whether the index counts rows: in order, or as sorting a table leaves them in its columns."""
+    index = series.index
+    if index.name is not None or index.dtype.kind != "i":
+        return False
+    return pd.RangeIndex(len(index)).equals(index if series.name is None else index.sort_values())

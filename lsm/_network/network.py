@@ -38,6 +38,17 @@ class Network:
         Booleans (node, layer, time). Every dyad of an absent node is unobserved.
     truth : xarray.Dataset or None
         The parameters that `lsm.simulate` used.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.network([("Ana", "Bo"), ("Bo", "Cy")])
+    >>> net.nodes.tolist(), net.directed, net.n_dyads
+    (['Ana', 'Bo', 'Cy'], False, 3)
+    >>> net.edges
+      source target  layer  time  weight
+    0    Ana     Bo      0     0     1.0
+    1     Bo     Cy      0     0     1.0
     """
 
     nodes: pd.Index

@@ -12,9 +12,9 @@ ROLES = ("source", "target", "weight", "layer", "time")
 _PAIRS = (
     "source:target from:to src:dst src:dest src:tgt src:trg source:destination source:dest "
     "sender:receiver sender:recipient origin:destination origin:dest ego:alter tail:head "
-    "exporter:importer caller:callee i:j u:v"
+    "orig:dest orig:destination exporter:importer caller:callee i:j u:v"
 )
-_STEM = "(?:node|vertex|id|actor|person|name|user|individual|character|country|v|n)"
+_STEM = "(?:node|vertex|id|actor|person|name|user|individual|character|country|region|city|v|n)"
 _USUAL = {
     "weight": "weight weights value count counts w n freq frequency flow strength",
     "layer": "layer layerid relation",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from reading import no_stray_warnings
 from scipy import sparse
 
 import lsm
@@ -57,7 +58,10 @@ SPELLINGS = {
     "data array": lambda m: xr.DataArray(frame(m), dims=("source", "target")).T,
     "table": table,
     "table from and to": lambda m: table(m, ["From", "To", "year"]).iloc[:, ::-1],
-    "table with any header": lambda m: table(m, ["home", "away", "goals"]),
+    "table with the target first": lambda m: table(m.T, ["dest", "orig", "km"]),
+    "series with the target first": lambda m: frame(m.T).stack().rename_axis(["to", "from"]),
+    "frame with the target first": lambda m: frame(m.T).rename_axis(index="to", columns="from"),
+    "array with the target first": lambda m: xr.DataArray(frame(m.T), dims=("dest", "orig")),
     "table with named columns": lambda m: dyadic(
         table(m, ["p", "q", "r"]).assign(s=1), source="p", target="q", value="r"
     ),
@@ -68,10 +72,38 @@ SPELLINGS = {
 }
 
 
+@no_stray_warnings
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_is_aligned_by_label_with_the_row_as_sender(spelling):
     np.testing.assert_array_equal(dense(SPELLINGS[spelling](ARCS), DIRECTED), ARCS)
     np.testing.assert_array_equal(dense(SPELLINGS[spelling](EVEN), UNDIRECTED), EVEN)
+
+
+@no_stray_warnings
+def test_a_direction_taken_by_position_is_said():
+    names = ["home", "away", "goals"]
+    with pytest.warns(UserWarning, match="source=.*target="):
+        np.testing.assert_array_equal(dense(table(ARCS, names), DIRECTED), ARCS)
+    np.testing.assert_array_equal(dense(table(EVEN, names), UNDIRECTED), EVEN)
+
+
+@no_stray_warnings
+def test_row_numbers_are_not_taken_for_labels_in_silence():
+    people = pd.DataFrame({"person": [2, 0, 3, 1], "age": [20, 31, 45, 70]})
+    by_person = people.set_index("person")
+    network = lsm.network(nx.path_graph(4), nodes=by_person)
+    expected = dense(("absdiff", "age"), network)
+    for ages in by_person.age[::-1], by_person.age.rename_axis(None)[::-1], people.age.to_numpy():
+        np.testing.assert_array_equal(dense(("absdiff", ages), network), expected)
+    in_order = people.sort_values("person")
+    for given, nodes in (
+        (("absdiff", people.age), by_person),
+        (("absdiff", in_order.age), in_order.set_index("person")),
+        (pd.DataFrame(EVEN), by_person),
+    ):
+        with pytest.warns(UserWarning, match="may only count rows"):
+            dense(given, lsm.network(nx.path_graph(4), nodes=nodes))
+    assert dense(("sum", people.age), lsm.network(nx.path_graph(4)))[0, 1] == 51
 
 
 def test_a_table_lists_an_undirected_pair_once_and_fills_only_on_request():
