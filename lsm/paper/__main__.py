@@ -62,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             continue
         print(f"{time.monotonic() - began:.0f} s", flush=True)
         if skipped_file(name).exists():
-            skipped += skipped_file(name).read_text().splitlines()
+            skipped += skipped_file(name).read_text(encoding="utf-8").splitlines()
         if scale == "full" and (options.publish or not parameters):
             publish(name)
 
@@ -111,7 +111,14 @@ def _run(root: Path, name: str, scale: str, parameters: dict, in_place: bool) ->
     """Execute one notebook, and return its error if it has one."""
     import nbformat
     import papermill
+    from jupyter_client import AsyncKernelManager
     from traitlets.config import Config
+
+    class Uninterrupted(AsyncKernelManager):
+        # Jupyter's own interrupts first, which a kernel still in its last reply logs as an error.
+        async def shutdown_kernel(self, now: bool = False) -> None:  # type: ignore[override]
+            await self.request_shutdown()
+            await self.finish_shutdown()
 
     # What an earlier run left must not pass for the results of this one.
     for stale in [skipped_file(name), *([] if scale == "saved" else result_files(name, scale))]:
@@ -129,6 +136,7 @@ def _run(root: Path, name: str, scale: str, parameters: dict, in_place: bool) ->
                 parameters,
                 cwd=source.parent,
                 progress_bar=False,
+                kernel_manager_class=Uninterrupted,
                 config=Config({"KernelManager": kernel}),
             )
     except papermill.PapermillExecutionError as error:

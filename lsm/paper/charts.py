@@ -15,7 +15,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from lsm.paper.evidence import ratio
 from lsm.paper.style import COLOURS, MARKERS, PAGE_WIDTH, TRUTH
 
-INK, UNNAMED = "#333333", "#999999"
+INK = "#333333"
+UNNAMED = "#999999"
 
 
 def boxes(table: pd.DataFrame, panels: Mapping[str, str], columns: int) -> Figure:

@@ -20,7 +20,8 @@ class Contest:
     """Runs and remembers comparisons. If `quick`, only the last model runs, on one fold."""
 
     def __init__(self, run: Mapping[str, Any], quick: bool) -> None:
-        self.run, self.quick = run, quick
+        self.run = run
+        self.quick = quick
         self.tables: dict[str, pd.DataFrame] = {}
 
     def __call__(
@@ -32,7 +33,8 @@ class Contest:
     ) -> pd.DataFrame:
         folds = checks.folds(network, 5, seed=self.run["seed"])
         if self.quick:
-            folds, models = folds[:1], dict([*models.items()][-1:])
+            folds = folds[:1]
+            models = dict([*models.items()][-1:])
         options = {"chains": 2, **self.run, "check": False}  # the table says what converged
         self.tables[study] = checks.cross_validate(
             network, models, folds=folds, baselines={"baseline": baseline}, **options

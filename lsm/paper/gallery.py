@@ -37,10 +37,12 @@ def heading(name: str) -> tuple[int, str]:
 def write_gallery(folder: Path) -> None:
     sections = [INTRODUCTION]
     for path in sorted(folder.glob("captions/*.json"), key=lambda p: (heading(p.stem)[0], p.stem)):
-        name, about = path.stem, json.loads(path.read_text())
+        name = path.stem
+        about = json.loads(path.read_text())
         title = heading(name)[1]
         if (folder / f"{name}.png").exists():
-            shown, files = f"![{title}]({name}.png)", f"[PDF]({name}.pdf)"
+            shown = f"![{title}]({name}.png)"
+            files = f"[PDF]({name}.pdf)"
         elif (folder / f"{name}.csv").exists():
             shown = markdown_table(pd.read_csv(folder / f"{name}.csv", dtype=str))
             files = f"[CSV]({name}.csv), [LaTeX]({name}.tex)"
@@ -49,4 +51,4 @@ def write_gallery(folder: Path) -> None:
         notebook = f"[{about['notebook']}](../notebooks/{about['notebook']}.ipynb)"
         source = f"{about['size']} Notebook: {notebook}. {files}."
         sections += [f"## {title}", shown, about["caption"], source]
-    (folder / "README.md").write_text("\n\n".join(sections) + "\n")
+    (folder / "README.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")

@@ -52,7 +52,9 @@ class Study:
     """Runs a task under several named settings, and stores its rows as tables."""
 
     def __init__(self, out: Output, scheduler: str | None, **common: Any) -> None:
-        self.out, self.scheduler, self.common = out, scheduler, common
+        self.out = out
+        self.scheduler = scheduler
+        self.common = common
 
     def tables(
         self,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lsm.paper.evidence import HOLDS, Check, combined
 from lsm.paper.gallery import markdown_table
+from lsm.paper.machine import write_whole
 from lsm.paper.output import Output
 
 RULE = (
@@ -92,4 +93,4 @@ class Ledger:
             *(claim._repr_markdown_() for claim in self.claims.values()),
             closing,
         ]
-        (out.folder / "claims.md").write_text("\n\n".join(page) + "\n")
+        write_whole(out.folder / "claims.md", "\n\n".join(page) + "\n")

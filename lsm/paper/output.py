@@ -69,7 +69,8 @@ class Output:
     def __init__(self, notebook: str, scale: str) -> None:
         if scale not in SCALES:
             raise ValueError(f"scale is {scale!r}; choose one of {', '.join(SCALES)}.")
-        self.notebook, self.scale = notebook, scale
+        self.notebook = notebook
+        self.scale = scale
         self.folder = machine.project_root() / "figures"
         use_style()
 
@@ -129,7 +130,7 @@ class Output:
         latex = styled.format_index(escape="latex", axis="columns").to_latex(
             hrules=True, caption=f"{caption} {size}".replace("%", r"\%"), label=f"tab:{name}"
         )
-        (self.folder / f"{name}.tex").write_text(latex)
+        machine.write_whole(self.folder / f"{name}.tex", latex)
         write_gallery(self.folder)
 
     def skip(self, what: str, how: str) -> None:
@@ -139,7 +140,7 @@ class Output:
         if self.scale != "test":
             path = skipped_file(self.notebook)
             path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("a") as file:
+            with path.open("a", encoding="utf-8") as file:
                 print(line, file=file)
 
     def _sized(self, size: str) -> str:

@@ -26,7 +26,8 @@ MEASURES = {
     "slow_distance": "Slowest 5% of distances",
     "step_var": "step_var",
 }
-_MOST_DRAWS, _DISTANCES = 4000, 150
+_MOST_DRAWS = 4000
+_DISTANCES = 150
 _WALK = Scenario("random", ("bernoulli",), (2.0,), nodes=30, times=15, step_var=0.002)
 
 
@@ -102,7 +103,8 @@ def try_remedies(trials: Sequence[Trial], runs: int, scheduler: str | None = Non
 
 def ridge_figure(paths: pd.DataFrame, cloud: str, steps: int) -> Figure:
     """The first `steps` iterations of each sampler, over all the draws of the sampler `cloud`."""
-    chains, posterior = paths.groupby("algorithm", sort=False), paths[paths["algorithm"] == cloud]
+    chains = paths.groupby("algorithm", sort=False)
+    posterior = paths[paths["algorithm"] == cloud]
     figure, axes = plt.subplots(1, len(chains), figsize=(PAGE_WIDTH, 3), sharex=True, sharey=True)
     for ax, (name, chain) in zip(axes, chains, strict=True):
         ax.scatter(posterior["intercept"], posterior["radius"], s=4, color="#CCCCCC", lw=0)

@@ -21,8 +21,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import psutil
 
+from lsm._run.threads import usable_cores
 from lsm.paper import machine
 
 Rows = list[dict[str, Any]]
@@ -88,10 +88,7 @@ def run_all(
 
 
 def local_workers() -> int:
-    if asked := os.environ.get("LSM_WORKERS"):
-        return int(asked)
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count() or 1
+    return int(os.environ.get("LSM_WORKERS") or usable_cores())
 
 
 def code_digest(function: Callable[..., Rows], code: Sequence[str]) -> str:
@@ -103,7 +100,7 @@ def code_digest(function: Callable[..., Rows], code: Sequence[str]) -> str:
     if own.is_relative_to(PACKAGE):
         own_digest = SOURCES[own.relative_to(PACKAGE).as_posix()]
     else:
-        own_digest = own.read_text()
+        own_digest = own.read_text(encoding="utf-8")
     return _digest([function.__name__, own_digest, {name: SOURCES[name] for name in chosen}])
 
 

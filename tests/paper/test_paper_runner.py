@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from fnmatch import filter as matching
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,8 @@ import pytest
 from paper_tasks import gated_chain, square
 
 from lsm import samplers
-from lsm.paper import machine, runner
+from lsm.paper import kenya, machine, runner
+from lsm.paper.bench import race
 from lsm.paper.networks import Scenario
 from lsm.paper.peers.replicates import OWN_CODE, PEER_CODE, own_run, peer_run
 from lsm.paper.runner import run_all
@@ -65,7 +67,7 @@ def test_a_half_written_result_is_run_again(log, cache, kept):
     ("file", "reruns"),
     [
         ("samplers.py", True),
-        ("_kernels/a_new_file.py", True),
+        ("_a_new_folder/a_new_file.py", True),
         ("paper/metrics.py", True),
         ("plot/_style.py", False),
         ("paper/charts.py", False),
@@ -84,10 +86,17 @@ def test_peers_outlive_an_edited_sampler(monkeypatch):
         return runner.code_digest(own_run, OWN_CODE), runner.code_digest(peer_run, PEER_CODE)
 
     own, peer = digests()
-    monkeypatch.setitem(runner.SOURCES, "_sample.py", "edited")
+    monkeypatch.setitem(runner.SOURCES, "_run/sample.py", "edited")
     assert digests()[0] != own and digests()[1] == peer
-    monkeypatch.setitem(runner.SOURCES, "paper/peers/latentnet.R", "edited")
-    assert digests()[1] != peer
+    for file in ("paper/peers/latentnet.R", "_model/simulate.py", "_fit/align.py"):
+        peer = digests()[1]
+        monkeypatch.setitem(runner.SOURCES, file, "edited")
+        assert digests()[1] != peer
+
+
+def test_no_pattern_is_left_behind_by_a_moved_file():
+    patterns = {*OWN_CODE, *PEER_CODE, *kenya.CODE, *race.OWN_CODE}
+    assert [p for p in patterns if not matching(runner.SOURCES, p.removeprefix("!"))] == []
 
 
 @pytest.mark.parametrize("fact", ["processor", "host"])

@@ -6,7 +6,7 @@ data/results/.
 
 import argparse
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,9 @@ from llvmlite.binding import get_host_cpu_features
 
 import lsm
 from lsm.paper import machine
-from lsm.paper.bench import defaults, kernels, model_parts, sweeps
+from lsm.paper.bench import defaults, kernels, model_parts, scaling_parts, sweeps
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import race
-from lsm.paper.bench.scaling_parts import LARGE_PARTS
 from lsm.paper.output import Output, publish
 from lsm.paper.peers import PEERS
 
@@ -67,7 +66,8 @@ def _chosen(cases: Iterable[str], options: Options) -> list[str]:
 
 
 def _efficiency(options: Options) -> pd.DataFrame:
-    every, full = LENGTHS[options.scale], options.scale == "full"
+    every = LENGTHS[options.scale]
+    full = options.scale == "full"
     lengths = {
         case: {name: n for name, n in zip(PROGRAMS, every[case], strict=True) if n}
         for case in _chosen(every, options)
@@ -89,14 +89,16 @@ def _efficiency(options: Options) -> pd.DataFrame:
 
 
 def _convergence(options: Options) -> pd.DataFrame:
-    cases, cache = DEFAULT_FITS[options.scale], options.scale == "full"
+    cases = DEFAULT_FITS[options.scale]
+    cache = options.scale == "full"
     return pd.DataFrame(
         defaults.convergence(case, *cases[case], cache) for case in _chosen(cases, options)
     )
 
 
 def _model_parts(options: Options) -> pd.DataFrame:
-    rows, length = [], {"test": 0.02, "reduced": 0.3, "full": 1.0}[options.scale]
+    rows = []
+    length = {"test": 0.02, "reduced": 0.3, "full": 1.0}[options.scale]
     for case, (own, peer) in model_parts.CASES.items():
         try:
             rows.append(model_parts.race(case, (round(length * own), round(length * peer))))
@@ -114,19 +116,42 @@ def _threads(options: Options) -> pd.DataFrame:
     return defaults.threads_in_a_chain(*size)
 
 
-PARTS: dict[str, tuple[str, Callable[[Options], pd.DataFrame]]] = {
-    "sweeps": ("Microseconds per iteration, one core", _sweeps),
-    "kernels": ("Sums over pairs at 500 nodes", lambda _: kernels.kernel_times()),
-    "startup": ("A new process fits karate", lambda _: defaults.first_fits()),
-    "threads": ("Threads inside one chain", _threads),
-    "efficiency": ("Effective draws per second, one core", _efficiency),
-    "parts": ("The same with covariates, node effects and clusters", _model_parts),
-    "convergence": ("Default settings, all cores", _convergence),
+class Part(NamedTuple):
+    title: str
+    table: Callable[[Options], pd.DataFrame]
+    saves_itself: bool = False
+
+
+def _large(title: str, table: Callable[..., pd.DataFrame], *arguments: str) -> Part:
+    return Part(title, lambda options: table(*arguments, options.scale), saves_itself=True)
+
+
+PARTS = {
+    "sweeps": Part("Microseconds per iteration, one core", _sweeps),
+    "kernels": Part("Sums over pairs at 500 nodes", lambda _: kernels.kernel_times()),
+    "startup": Part("A new process fits karate", lambda _: defaults.first_fits()),
+    "threads": Part("Threads inside one chain", _threads),
+    "efficiency": Part("Effective draws per second, one core", _efficiency),
+    "parts": Part("The same with covariates, node effects and clusters", _model_parts),
+    "convergence": Part("Default settings, all cores", _convergence),
+    "growth": _large("The Fourier path against size, one core", scaling_parts.growth),
+    "paths": _large(
+        "An iteration on the direct and the Fourier path, one core", scaling_parts.paths
+    ),
+    "compact": _large(
+        "A large network of unit variance, default settings", scaling_parts.recovery, "compact"
+    ),
+    "spread": _large(
+        "A large network with intercept 0, default settings", scaling_parts.recovery, "spread"
+    ),
+    "million": _large("A million nodes, one chain", scaling_parts.recovery, "million"),
+    "real": _large("Large public networks, default settings", scaling_parts.real),
 }
 
 
 def _options(arguments: list[str] | None) -> Options:
-    parts, cases = [*PARTS, *LARGE_PARTS], [*(LENGTHS["full"] | DEFAULT_FITS["full"])]
+    parts = list(PARTS)
+    cases = [*(LENGTHS["full"] | DEFAULT_FITS["full"])]
     parser = argparse.ArgumentParser(prog="python -m lsm.paper.bench")
     add = parser.add_argument
     add("--scale", choices=list(LENGTHS), default="reduced")
@@ -146,12 +171,13 @@ def main(arguments: list[str] | None = None) -> None:
     print(f"{machine.processor()}, {wide} AVX-512")
     for name, peer in PEERS.items():
         print(f"{name}: {peer.version() or 'left out; ' + peer.HOW_TO_SUPPLY}")
-    for part in options.parts:
-        print(f"\n{(PARTS.get(part) or LARGE_PARTS[part])[0]}", flush=True)
-        table = PARTS[part][1](options) if part in PARTS else LARGE_PARTS[part][1](options.scale)
+    for name in options.parts:
+        part = PARTS[name]
+        print(f"\n{part.title}", flush=True)
+        table = part.table(options)
         print(table.to_string(index=False, float_format=_figure), flush=True)
-        if part in PARTS and options.scale == "full" and not options.case:
-            Output("bench", "full").results(f"bench_{part}", table.copy, size=PARTS[part][0])
+        if options.scale == "full" and not options.case and not part.saves_itself:
+            Output("bench", "full").results(f"bench_{name}", table.copy, size=part.title)
             publish("bench")
 
 

@@ -15,6 +15,10 @@ from lsm.paper.peers import latentnet_prior
 _SIMULATED = {"circle": "poisson", "random": "bernoulli"}
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get("LSM_DATA_DIR", "data"))
+
+
 def load(case: str) -> tuple[Network, lsm.Model]:
     """A network and its default model. Raises FileNotFoundError when public data is absent."""
     layout, _, nodes = case.partition(" ")
@@ -29,14 +33,13 @@ def load(case: str) -> tuple[Network, lsm.Model]:
         return lsm.datasets.kenya(), lsm.Model(position_var=1, step_var=0.01)
     if case == "Kenya, learned variances":
         return lsm.datasets.kenya(), lsm.Model()
-    folder = Path(os.environ.get("LSM_DATA_DIR", "data"))
     if case == "Aarhus":
-        path = folder / "CS-Aarhus_multiplex.edges"
+        path = data_folder() / "CS-Aarhus_multiplex.edges"
         return lsm.network(path, layer=0, source=1, target=2, weight=3), lsm.Model()
     if case == "email-Eu-core":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # loops are dropped and arcs merged, as intended
-            return lsm.network(folder / "email-Eu-core.txt", weight=False), lsm.Model()
+            return lsm.network(data_folder() / "email-Eu-core.txt", weight=False), lsm.Model()
     raise ValueError(f"There is no benchmark case {case!r}.")
 
 

@@ -29,7 +29,8 @@ def default_fit(case: str, seed: int, share: float) -> Rows:
     fit = lsm.sample(network, model, seed=seed, progress=False, check=False)
     seconds = time.perf_counter() - began
     r_hat = lsm.diagnose(fit).groupby("quantity")["r_hat"]
-    intercept, distance = r_hat.max()["intercept"], r_hat.quantile(share)["distance"]
+    intercept = r_hat.max()["intercept"]
+    distance = r_hat.quantile(share)["distance"]
     return [{"seconds": seconds, "intercept": intercept, "distance": distance}]
 
 

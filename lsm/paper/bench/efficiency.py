@@ -25,7 +25,8 @@ from lsm.paper.runner import Rows
 CHAINS = 4
 _PAIRS = 100
 _MOST_BYTES = 2**28  # of one chain's positions; a longer run is thinned
-TRUSTED_ESS, _TRUSTED_R_HAT = 100, 1.1
+TRUSTED_ESS = 100
+_TRUSTED_R_HAT = 1.1
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def own_run(case: str, sampler: Any, iterations: int) -> Rows:
 def peer_run(case: str, peer: str, version: str, iterations: int, found: Rows) -> Rows:
     """A peer, from the starts `found`. `version` is there for the cache."""
     network, model = load_for_peers(case)
-    settings, chains = _settings(network, model, iterations, peer != "Stan"), []
+    settings = _settings(network, model, iterations, peer != "Stan")
+    chains = []
     for number, own in enumerate(found):
         position, intercept, sd = (
             np.array(own[name]) for name in ("position", "intercept", "position_sd")
@@ -103,7 +105,8 @@ def _settings(network: Network, model: lsm.Model, iterations: int, walks: bool) 
 def summary(run: Run) -> dict[str, Any]:
     n_chains, n_draws, n_nodes, n_times, _ = run.position.shape
     rng = np.random.default_rng(0)
-    first, time = rng.integers(n_nodes, size=_PAIRS), rng.integers(n_times, size=_PAIRS)
+    first = rng.integers(n_nodes, size=_PAIRS)
+    time = rng.integers(n_times, size=_PAIRS)
     second = (first + rng.integers(1, n_nodes, _PAIRS)) % n_nodes
     gaps = run.position[:, :, first, time] - run.position[:, :, second, time]
     distances = np.moveaxis(np.linalg.norm(gaps, axis=-1), -1, 0)

@@ -3,8 +3,6 @@
 The measure of speed is that of `efficiency`.
 """
 
-import os
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -15,6 +13,7 @@ import lsm
 from lsm._fit.convergence import ess_bulk
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
+from lsm.paper.bench.cases import data_folder
 from lsm.paper.bench.efficiency import CHAINS, Run, summary
 from lsm.paper.peers import PEERS, Settings, Start, latentnet_prior
 
@@ -42,7 +41,7 @@ def load(case: str) -> tuple[Network, lsm.Model]:
     if case.startswith("Davis"):
         network = lsm.network(nx.davis_southern_women_graph())
         return network, lsm.Model(position_var=latentnet_prior(len(network.nodes)))
-    folder = Path(os.environ.get("LSM_DATA_DIR", "data"))
+    folder = data_folder()
     people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", header=None, index_col=0)
     network = lsm.network(
         np.loadtxt(folder / "ELwork.dat"), nodes=people.set_axis(_LAWYERS, axis=1)
@@ -72,7 +71,8 @@ def ergmx_chains(
 ) -> tuple[Chains, float]:
     """Each chain starts, free of charge, at the first draw of one of ours."""
     thin = -(-iterations // _MOST_DRAWS)
-    warmup, runs = iterations // (20 * thin) * 4 * thin, []
+    warmup = iterations // (20 * thin) * 4 * thin
+    runs = []
     for chain in range(CHAINS):
         first = {name: draws[chain, 0] for name, draws in ours.items()}
         start = Start(first.pop("position"), first.pop("intercept"), parts=first)
@@ -102,7 +102,9 @@ def _invariants(chains: Chains) -> dict[str, Array]:
 
 def agreement(ours: Chains, theirs: Chains) -> pd.DataFrame:
     """For each quantity, the gap in Monte Carlo standard errors and the ratio of the spreads."""
-    first, second, rows = _invariants(ours), _invariants(theirs), {}
+    first = _invariants(ours)
+    second = _invariants(theirs)
+    rows = {}
     for name in sorted(second):
         both = first[name], second[name]
         ess = [float(ess_bulk(draws)) for draws in both]

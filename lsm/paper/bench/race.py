@@ -11,8 +11,11 @@ from lsm.paper.peers.comparison import installed
 from lsm.paper.peers.replicates import PEER_CODE
 from lsm.paper.runner import run_all
 
-_CASES = ("paper/bench/cases.py", "paper/networks.py")
-OWN_CODE = ("*", "!plot/*", "!checks/*", "!paper/*", *_CASES)
+CASE_CODE = (
+    *("paper/bench/cases.py", "paper/networks.py", "paper/peers/common.py"),
+    *("_read/*", "datasets.py"),
+)
+OWN_CODE = ("*", "!plot/*", "!checks/*", "!paper/*", *CASE_CODE)
 _AIM = 2 * TRUSTED_ESS
 _LEAST_GROWTH = 2
 
@@ -41,7 +44,7 @@ def race(
     ]
     versions = installed() if any(name in PEERS for _, name, _ in wanted) else {}
     waiting = [(case, name, n) for case, name, n in wanted if name in versions]
-    options["code"] = (*PEER_CODE, *_CASES)
+    options["code"] = (*PEER_CODE, *CASE_CODE)
     cases = [{"case": case} for case in dict.fromkeys(case for case, _, _ in waiting)]
     found = run_all(starts, cases, labels=cases, **options)
     while waiting:

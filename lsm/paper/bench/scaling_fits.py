@@ -1,18 +1,16 @@
 """Whole fits of large networks with default settings, each in a process of its own."""
 
 import multiprocessing
-import os
-import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -23,6 +21,7 @@ from lsm._fit.convergence import ess_bulk, r_hat
 from lsm._network.network import Network
 from lsm._run.threads import usable_cores
 from lsm._vector.arrays import Array
+from lsm.paper.bench.cases import data_folder
 from lsm.paper.bench.scaling import simulated
 
 REAL = {"facebook": "facebook_combined.txt", "CondMat": "ca-CondMat.mtx"}
@@ -41,10 +40,8 @@ def recovery(nodes: int, spread: bool, chains: int) -> dict[str, Any]:
     assert network.truth is not None
     fit, row = _timed_fit(network, chains)
     pairs = _pairs(network)
-    found, true = (
-        _distances(fit.posterior["position"], pairs),
-        _distances(network.truth["position"], pairs),
-    )
+    found = _distances(fit.posterior["position"], pairs)
+    true = _distances(network.truth["position"], pairs)
     low, high = np.quantile(found, [0.05, 0.95], axis=(1, 2))
     return (
         row
@@ -60,9 +57,7 @@ def recovery(nodes: int, spread: bool, chains: int) -> dict[str, Any]:
 def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
     """Fit a public network without a tenth of its ties. Also give the first chain's map."""
     with warnings.catch_warnings(action="ignore"):  # loops are dropped, as intended
-        network = lsm.network(
-            Path(os.environ.get("LSM_DATA_DIR", "data")) / REAL[name], weight=False
-        )
+        network = lsm.network(data_folder() / REAL[name], weight=False)
     held = lsm.checks.hold_out(network, share=0.1, seed=0)
     fit, row = _timed_fit(held.train, chains=4)
     row |= _diagnostics(fit, _distances(fit.posterior["position"], _pairs(held.train)))
@@ -78,19 +73,19 @@ def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
 
 def _timed_fit(network: Network, chains: int) -> tuple[xr.DataTree, dict[str, Any]]:
     lsm.sample(simulated(3000), warmup=1, draws=1, chains=1, progress=False, check=False)
-    began, cpu_began = time.perf_counter(), time.process_time()
+    began = time.perf_counter()
+    cpu_began = time.process_time()
     with warnings.catch_warnings(record=True, action="always") as caught:
         fit = lsm.sample(network, chains=chains, seed=1, progress=False)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     stats = fit.sample_stats
     return fit, {
         "nodes": len(network.nodes),
         "chains": chains,
         "cores": min(chains, usable_cores()),
-        "load": os.getloadavg()[1],
+        "load": psutil.getloadavg()[1],
         "minutes": (time.perf_counter() - began) / 60,
         "CPU minutes": (time.process_time() - cpu_began) / 60,
-        "GB": peak * (1 if sys.platform == "darwin" else 1024) / 1e9,
+        "GB": _peak_bytes() / 1e9,
         "iterations": fit.attrs["thin"] * stats.sizes["draw"],
         "gradients": stats["n_steps"].mean().item(),
         "acceptance": stats["acceptance_rate"].mean().item(),
@@ -98,8 +93,18 @@ def _timed_fit(network: Network, chains: int) -> tuple[xr.DataTree, dict[str, An
     }
 
 
+def _peak_bytes() -> int:
+    if sys.platform == "win32":  # it has no `resource`, and psutil knows the peak nowhere else
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def _diagnostics(fit: xr.DataTree, distances: Array) -> dict[str, float]:
-    intercept, disagreement = fit.posterior["intercept"].values[..., 0, 0], r_hat(distances)
+    intercept = fit.posterior["intercept"].values[..., 0, 0]
+    disagreement = r_hat(distances)
     return {
         "intercept": intercept.mean(),
         "intercept sd": intercept.std(),
@@ -112,7 +117,8 @@ def _diagnostics(fit: xr.DataTree, distances: Array) -> dict[str, float]:
 
 
 def _adjacency(network: Network) -> sparse.csr_array:
-    ends, size = tuple(network.edge_index[:, :2].T), len(network.nodes)
+    ends = tuple(network.edge_index[:, :2].T)
+    size = len(network.nodes)
     upper = sparse.csr_array((network.edge_weight, ends), (size, size))
     return upper + upper.T
 
@@ -136,13 +142,15 @@ def spectral_scores(held: Any, dim: int) -> list[Array]:
     They are the inner products, cosines and distances in the adjacency embedding; and in the
     regularised Laplacian's with its leading vector, without it, and scaled as an eigenmap.
     """
-    adjacency, (source, target) = _adjacency(held.train), held.dyads[:, :2].T
+    adjacency = _adjacency(held.train)
+    source, target = held.dyads[:, :2].T
     degree = adjacency.sum(axis=1)
     scale = sparse.diags_array((degree + degree.mean()) ** -0.5)
     start = np.random.default_rng(0).random(len(degree))
     values, vectors = eigsh(adjacency, dim, which="LA", v0=start)
     laplacian = eigsh(scale @ adjacency @ scale, dim + 1, which="LA", v0=start)[1]
-    scores, rest = [], laplacian[:, :-1]
+    scores = []
+    rest = laplacian[:, :-1]
     eigenmap = adjacency @ (scale @ rest) / np.maximum(degree, 1)[:, None]
     for points in vectors * np.sqrt(values), laplacian[:, 1:], rest, eigenmap:
         unit = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)

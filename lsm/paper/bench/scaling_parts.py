@@ -1,8 +1,5 @@
 """The benchmarks of large networks. At full scale each saves its table in data/results/."""
 
-from collections.abc import Callable
-from functools import partial
-
 import pandas as pd
 
 from lsm.paper.bench import scaling, scaling_fits
@@ -11,6 +8,12 @@ from lsm.paper.output import Output, publish
 
 NOTEBOOK = "large_networks"
 _SIMULATED = "mean degree about 20"
+# The nodes at each scale, and the chains.
+_RECOVERIES = {
+    "compact": ({"reduced": 10_000, "full": 100_000}, 2),
+    "spread": ({"full": 100_000}, 2),
+    "million": ({"full": 10**6}, 1),
+}
 
 
 def _saved(name: str, scale: str, table: pd.DataFrame, size: str) -> pd.DataFrame:
@@ -20,12 +23,12 @@ def _saved(name: str, scale: str, table: pd.DataFrame, size: str) -> pd.DataFram
     return table
 
 
-def _growth(scale: str) -> pd.DataFrame:
+def growth(scale: str) -> pd.DataFrame:
     sizes = {"test": [3000], "reduced": [10**4, 10**5], "full": [10**4, 10**5, 10**6]}[scale]
     return _saved("growth", scale, scaling.growth(sizes), _SIMULATED)
 
 
-def _paths(scale: str) -> pd.DataFrame:
+def paths(scale: str) -> pd.DataFrame:
     sizes = [250, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000]
     count = {"test": 1, "reduced": 7, "full": 8}[scale]
     return _saved("paths", scale, scaling.paths(sizes[:count]), _SIMULATED)
@@ -41,14 +44,15 @@ def _only_at_full_scale() -> pd.DataFrame:
     return pd.DataFrame({"left out": ["it runs at --scale full"]})
 
 
-def _recovery(name: str, nodes: dict[str, int], chains: int, scale: str) -> pd.DataFrame:
+def recovery(name: str, scale: str) -> pd.DataFrame:
+    nodes, chains = _RECOVERIES[name]
     if scale not in nodes:
         return _only_at_full_scale()
     row = in_new_process(scaling_fits.recovery, nodes[scale], name == "spread", chains)
     return _upright(_saved(name, scale, pd.DataFrame([row]), _SIMULATED))
 
 
-def _real(scale: str) -> pd.DataFrame:
+def real(scale: str) -> pd.DataFrame:
     if scale != "full":
         return _only_at_full_scale()
     try:
@@ -60,19 +64,3 @@ def _real(scale: str) -> pd.DataFrame:
         return pd.DataFrame({"left out": [str(error)]})
     _saved("map", scale, maps[0], f"{len(maps[0]):,} nodes, one chain")
     return _upright(_saved("real", scale, pd.DataFrame(rows), "a tenth of the ties held out"))
-
-
-LARGE_PARTS: dict[str, tuple[str, Callable[[str], pd.DataFrame]]] = {
-    "growth": ("The Fourier path against size, one core", _growth),
-    "paths": ("An iteration on the direct and the Fourier path, one core", _paths),
-    "compact": (
-        "A large network of unit variance, default settings",
-        partial(_recovery, "compact", {"reduced": 10_000, "full": 100_000}, 2),
-    ),
-    "spread": (
-        "A large network with intercept 0, default settings",
-        partial(_recovery, "spread", {"full": 100_000}, 2),
-    ),
-    "million": ("A million nodes, one chain", partial(_recovery, "million", {"full": 10**6}, 1)),
-    "real": ("Large public networks, default settings", _real),
-}

@@ -91,7 +91,8 @@ def _bind(network: Network, model: Model, prior: dict[str, Any]) -> Any:
     import networkx as nx
     from ergmx import _latent
 
-    (family,), nodes = model.families(1), np.arange(network.shape[0])
+    (family,) = model.families(1)
+    nodes = np.arange(network.shape[0])
     if family not in _FAMILIES or len(network.missing_index) or network.absent.any():
         raise ValueError(f"ergmx is set up for the families {list(_FAMILIES)}, with no gaps.")
     graph = nx.empty_graph(len(nodes), nx.DiGraph if network.directed else nx.Graph)
@@ -127,7 +128,8 @@ def _bind(network: Network, model: Model, prior: dict[str, Any]) -> Any:
 
 
 def _start(start: Start, model: Model) -> dict[str, Any]:
-    position, parts = np.reshape(start.position, (-1, model.dim)), start.parts
+    position = np.reshape(start.position, (-1, model.dim))
+    parts = start.parts
     beta = np.append(start.intercept, parts.get("coefficient", []))
     values = {"Z": position, "Z.var": np.array([position.var()]), "beta": beta}
     values |= {name.replace("_", "."): value for name, value in parts.items()}

@@ -21,8 +21,8 @@ from lsm.paper.runner import SAMPLER_CODE, Rows
 
 # A peer's run outlives an edit to our samplers.
 PEER_CODE = (
-    *("paper/peers/*", "paper/metrics.py", "paper/networks.py", "_align.py", "_convergence.py"),
-    *("_families.py", "_model.py", "_network.py", "_simulate.py"),
+    *("paper/peers/*", "paper/metrics.py", "paper/networks.py"),
+    *("_model/*", "_network/*", "_fit/align.py", "_fit/convergence.py"),
 )
 OWN_CODE = (*SAMPLER_CODE, "paper/replicates.py", "paper/peers/common.py")
 

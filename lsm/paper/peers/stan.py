@@ -9,6 +9,7 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,7 @@ def sample(network: Network, model: Model, settings: Settings) -> Draws:
     data = _data(network, model)
     program = compiled()
     with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
         before = os.times()
         fit = program.sample(
             data,
@@ -80,12 +82,13 @@ def sample(network: Network, model: Model, settings: Settings) -> Draws:
             **({} if settings.start is None else _starting(settings.start, settings.warmup, data)),
         )
         after = os.times()
+        elapsed = time.perf_counter() - began
         variables = fit.stan_variables()
         log = next(Path(folder).glob("*stdout*")).read_text()
     clock = {phase: float(x) for x, phase in re.findall(r"(\S+) seconds \((\S+)\)", log)}
     # Stan times its two phases by the clock on the wall; scale them by its share of a core.
     cpu = sum(after[2:4]) - sum(before[2:4])
-    share = min(1.0, cpu / (after.elapsed - before.elapsed))
+    share = min(1.0, cpu / elapsed) or 1.0  # Windows reports no CPU time for children
     moves = variables["first"][:, :, None]
     if data["times"] > 1:
         steps = variables["steps"].reshape(len(moves), data["nodes"], -1, data["dim"])
