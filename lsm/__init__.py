@@ -4,8 +4,9 @@
 >>> net = lsm.network(nx.karate_club_graph(), weight=False)
 >>> fit = lsm.sample(net, lsm.Model(), seed=1, progress=False)
 
-`network` reads the data, `Model` says what to fit and `sample` fits it. The modules `results`,
-`plot` and `checks` take it from there; `samplers`, `covariates` and `datasets` supply arguments.
+`network` reads the data, `Model` says what to fit, `sample` fits it and `summary` reports on it.
+The modules `results`, `plot` and `checks` take it from there; `samplers`, `covariates` and
+`datasets` supply arguments.
 """
 
 import importlib
@@ -14,6 +15,7 @@ from typing import Any
 from lsm import checks, covariates, datasets, results, samplers
 from lsm._fit.diagnose import diagnose
 from lsm._fit.predict import predict
+from lsm._fit.summary import summary
 from lsm._likelihood.at_point import log_likelihood
 from lsm._model.model import InverseGamma, Model
 from lsm._model.simulate import simulate
@@ -36,6 +38,7 @@ __all__ = [
     "sample",
     "samplers",
     "simulate",
+    "summary",
 ]
 
 

@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lsm._fit.advice import advice
 from lsm._fit.convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
-from lsm._fit.draws import Draws, Values, mean_and_sd
+from lsm._fit.display_text import shortened
+from lsm._fit.draws import Draws, Values, estimates
 from lsm._fit.posterior import Posterior
 from lsm._fit.quantities import label_table, parameters
 from lsm._network.arguments import whole
@@ -24,7 +26,7 @@ from lsm._network.network import Network
 MAX_R_HAT = 1.01
 MAX_DISTANCE_R_HAT = 1.05
 TOLERATED_SHARE = 0.01  # of the distances, above their limit
-MIN_ESS = 100
+MIN_ESS = 100  # in the bulk, for means, and in the tails, for intervals
 _MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
 _MAX_CHECKED = 4000  # distances or node effects in that check, enough to estimate a share of 1%
 
@@ -49,20 +51,28 @@ def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -
         A label that does not apply is None. A node effect has its node in source; a covariate or
         cluster is in brackets, as in "coefficient[age]". Distances are Euclidean, not squared. A
         statistic is NaN if its quantity never moved or there are fewer than four draws a chain.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> table = lsm.diagnose(fit)
+    >>> list(table.groupby("quantity")["r_hat"].max().index)
+    ['distance', 'intercept', 'position_var']
     """
     posterior = Posterior.of(fit)
-    dyads, nodes = sampled_dyads(posterior, distances, seed), posterior.network.nodes.tolist()
+    dyads = sampled_dyads(posterior, distances, seed)
+    nodes = posterior.network.nodes.tolist()
     table, draws = parameters(posterior)
-    labels, blocks = [table], [_summary(draws)]
+    labels = [table]
+    blocks = [_statistics(draws)]
     for name in posterior.node_effects:
         labels.append(label_table([[name, node, None, None, None] for node in nodes]))
-        blocks += map(_summary, _effect_draws(posterior.draws, np.arange(len(nodes)), name))
+        blocks += map(_statistics, _effect_draws(posterior.draws, np.arange(len(nodes)), name))
     labels.append(_distance_labels(posterior, dyads))
-    blocks += map(_summary, distance_draws(posterior.draws, dyads))
-    statistics = pd.DataFrame(
-        np.hstack(blocks).T, columns=["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]
-    )
-    return pd.concat(labels, ignore_index=True).join(statistics)
+    blocks += map(_statistics, distance_draws(posterior.draws, dyads))
+    return pd.concat(labels, ignore_index=True).join(pd.concat(blocks, ignore_index=True))
 
 
 def convergence_warning(fit: xr.DataTree) -> str | None:
@@ -75,16 +85,15 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
             "Run hundreds of draws before trusting the fit."
         )
     labels, draws = parameters(posterior)
-    labels = labels.assign(r_hat=r_hat(draws), ess=ess_bulk(draws))
+    labels = labels.assign(**mixing(draws))
     net = posterior.network
     findings = _parameter_findings(labels, net)
-    disagreement = (labels["r_hat"] > MAX_R_HAT).any()
+    disputed = labels["quantity"][labels["r_hat"] > MAX_R_HAT]
+    modes = False
 
     # Among hundreds of series, a few are over any limit by chance, so these are judged together.
-    dyads, nodes = (
-        _spaced(sampled_dyads(posterior), _MAX_CHECKED),
-        _spaced(np.arange(len(net.nodes)), _MAX_CHECKED),
-    )
+    dyads = _spaced(sampled_dyads(posterior), _MAX_CHECKED)
+    nodes = _spaced(np.arange(len(net.nodes)), _MAX_CHECKED)
     crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {
         "distance": (distance_draws, dyads, dyads[:, :2])
     }
@@ -95,36 +104,29 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
         values = np.concatenate([r_hat(block) for block in read(thinned, items)])
         if (bad := ~(values <= MAX_DISTANCE_R_HAT)).mean() > TOLERATED_SHARE:
             findings.append(_node_finding(net, what, ends, values, bad))
-            disagreement = True
-        ess = np.concatenate(
-            [ess_bulk(block) for block in read(posterior.draws, _spaced(items, 60))]
-        )
-        if (median := np.median(np.nan_to_num(ess))) < MIN_ESS:
-            findings.append(f"The median {what} has only {median:.0f} effective draws.")
+            modes = True
+        some = read(posterior.draws, _spaced(items, 60))
+        ess = np.hstack([(ess_bulk(block), ess_tail(block)) for block in some])
+        bulk, tail = np.median(np.nan_to_num(ess), axis=1)
+        if bulk < MIN_ESS:
+            findings.append(f"The median {what} has only {bulk:.0f} effective draws.")
+        elif tail < MIN_ESS:
+            findings.append(f"The median {what} has only {tail:.0f} effective draws in its tails.")
     if not findings:
         return None
 
     headline = "The chains are too short."
-    advice = f"Try a longer run ({_longer_run(fit, n_draws)})."
-    if disagreement:
+    if modes or len(disputed):
         headline = "The chains disagree." if n_chains > 1 else "The chain's halves disagree."
         headline += " The fit may not have converged."
-        advice += (
-            " If that does not help, the posterior has several modes: use the default init with"
-            " samplers.HMC(tempering=True), or a larger dim, which gives nodes room to pass."
-        )
-        if labels["quantity"][labels["r_hat"] > MAX_R_HAT].str.startswith("cluster_").any():
-            advice += " Clusters that the network does not support also wander: try fewer."
-    if n_chains == 1:
-        advice += " One chain cannot reveal other modes: use chains=4."
-    return "\n".join([headline, *findings, f"{advice} lsm.diagnose(fit) has the details."])
+    clusters = any(name.startswith("cluster_") for name in disputed)
+    remedy = advice(fit, posterior, modes=modes, clusters=clusters)
+    return "\n".join([headline, *findings, f"{remedy} lsm.diagnose(fit) has the details."])
 
 
-def _longer_run(fit: xr.DataTree, n_draws: int) -> str:
-    """Four times the iterations. `thin` is spelt out, since `draws` alone turns thinning off."""
-    thin, warmup = int(fit.attrs.get("thin", 1)), int(fit.attrs.get("warmup", 0))
-    draws, thin = (4 * n_draws, thin) if n_draws < 1000 else (n_draws, 4 * thin)
-    return f"draws={draws}, thin={thin}, warmup={max(4 * warmup, 1000)}"
+def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns that judge (series, chain, draw)."""
+    return {"r_hat": r_hat(draws), "ess_bulk": ess_bulk(draws), "ess_tail": ess_tail(draws)}
 
 
 def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0) -> np.ndarray:
@@ -140,7 +142,8 @@ def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0)
         where = np.arange(len(source)) % n_slices
     else:
         # Each round joins the nodes in a random ring, and moves each on to its next slice.
-        rng, rounds = np.random.default_rng(seed), -(-count // n)
+        rng = np.random.default_rng(seed)
+        rounds = -(-count // n)
         rings = np.array([rng.permutation(n) for _ in range(rounds)])
         ends = rings.ravel(), np.roll(rings, 1, axis=1).ravel()
         source, target = np.minimum(*ends), np.maximum(*ends)
@@ -180,9 +183,8 @@ def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
     return label_table([["distance", *row] for row in zip(*columns, strict=True)])
 
 
-def _summary(draws: np.ndarray) -> np.ndarray:
-    moments = mean_and_sd(draws.reshape(len(draws), -1))
-    return np.array([*moments, r_hat(draws), ess_bulk(draws), ess_tail(draws)])
+def _statistics(draws: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(estimates(draws) | mixing(draws))
 
 
 def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
@@ -205,9 +207,11 @@ def _parameter_findings(table: pd.DataFrame, net: Network) -> list[str]:
     if len(rows := table[table["r_hat"] > MAX_R_HAT].sort_values("r_hat", ascending=False)):
         worst = f"R-hat is {rows['r_hat'].iloc[0]:.3f} for {name(rows)}"
         findings.append(worst + others(rows, f"over {MAX_R_HAT}"))
-    if len(rows := table[table["ess"] < MIN_ESS].sort_values("ess")):
-        worst = f"There are only {rows['ess'].iloc[0]:.0f} effective draws of {name(rows)}"
-        findings.append(worst + others(rows, f"under {MIN_ESS}"))
+    for column, part in ("ess_bulk", "of"), ("ess_tail", "in the tails of"):
+        if len(rows := table[table[column] < MIN_ESS].sort_values(column)):
+            worst = f"There are only {rows[column].iloc[0]:.0f} effective draws {part} {name(rows)}"
+            findings.append(worst + others(rows, f"under {MIN_ESS}"))
+            table = table.drop(rows.index)  # a poor bulk says enough
     return findings
 
 
@@ -220,7 +224,7 @@ def _node_finding(
     names: list[str] = []
     while len(ends) and len(names) < 8:
         node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, ends.shape[1])))
-        names.append(repr(plain(net.nodes[node])))
+        names.append(shortened(repr(plain(net.nodes[node])), 60))
         unexplained = (ends != node).all(axis=1)
         ends, excess = ends[unexplained], excess[unexplained]
     return (

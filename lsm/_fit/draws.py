@@ -7,11 +7,12 @@ the draws of one item at once, as a quantile does, gets them for a block of item
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lsm._network.arguments import whole
@@ -109,11 +110,21 @@ class Draws:
         return self.only(name).by_item(len(elements), pick)
 
 
-def mean_and_sd(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each row of (item, draw). One draw has no standard deviation."""
+def estimates(draws: np.ndarray, levels: tuple[float, ...] = ()) -> dict[str, np.ndarray]:
+    """Of each item in (item, ...): mean and sd, and at two `levels` lower and upper."""
+    table = draws.reshape(len(draws), math.prod(draws.shape[1:]))
     with np.errstate(invalid="ignore"):
         sd = table.std(axis=1, ddof=1) if table.shape[1] > 1 else np.full(len(table), np.nan)
-        return table.mean(axis=1), sd
+        columns = {"mean": table.mean(axis=1), "sd": sd}
+        if levels:
+            columns["lower"], columns["upper"] = np.quantile(table, levels, axis=1)
+    return columns
+
+
+def estimates_by_block(tables: Iterable[np.ndarray], levels: tuple[float, ...]) -> pd.DataFrame:
+    """The `estimates` of items that come a block at a time."""
+    parts = [estimates(table, levels) for table in tables] or [estimates(np.empty((0, 2)), levels)]
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
 def _draws_innermost(array: np.ndarray) -> np.ndarray:

@@ -63,6 +63,15 @@ def predict(
         Without `pairs`, an array shaped like `Network.to_xarray()`, or with `interval` a Dataset
         of such arrays: mean, lower and upper. With `pairs`, a table of source, target, layer,
         time, observed (NaN if it was not), mean, lower and upper, in the order asked.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> near, far = lsm.predict(fit, [(0, 1), (16, 26)])["mean"]
+    >>> near > far
+    True
     """
     posterior = Posterior.of(fit)
     net, predictive = posterior.network, Predictive(posterior, draws)

@@ -11,6 +11,9 @@ from lsm._model.model import layers_needing
 from lsm._network.labels import plain
 from lsm._network.network import DIMS
 
+TURNED = "position", "cluster_mean"  # points of the space, which depend on the alignment
+_CROWDS = {"node", "source", "target", "pair", "arc", "dyad"}  # dimensions too long to list
+
 
 def learned(posterior: Posterior, name: str) -> xr.DataArray:
     """A variable, without the layers in which it is fixed, has no meaning, or only repeats."""
@@ -25,11 +28,12 @@ def learned(posterior: Posterior, name: str) -> xr.DataArray:
 
 
 def parameters(posterior: Posterior) -> tuple[pd.DataFrame, np.ndarray]:
-    """Labels and draws (series, chain, draw). A covariate or cluster is named in brackets."""
-    rows, series = [], []
+    """Labels and draws (series, chain, draw). Other labels than layer and time go in brackets."""
+    rows = []
+    series = []
     names = map(str, posterior.variables.data_vars)
     for name in sorted(names, key=lambda name: name != "intercept"):
-        if {"coordinate", "node"} & set(posterior.variables[name].dims):
+        if name in TURNED or _CROWDS & set(posterior.variables[name].dims):
             continue
         variable = learned(posterior, name)
         dims = variable.dims[2:]

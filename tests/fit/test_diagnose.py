@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -144,3 +145,34 @@ def test_stuck_or_broken_draws_never_pass(value):
 def test_the_check_does_not_import_arviz():
     code = "import sys, lsm, lsm._fit.diagnose; print({'arviz', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_sticky_tail_warns_though_the_bulk_is_fine():
+    fit = known_fit(ring(5), draws=1000)
+    draws = fit.posterior["intercept"].values[..., 0, 0]
+    draws[:, 200:250] -= 5  # each chain visits the lowest twentieth just once
+    assert convergence.ess_tail(draws) < 100 < convergence.ess_bulk(draws)
+    assert "effective draws in the tails of the intercept" in convergence_warning(fit)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "dim", "sampler", "init", "rungs", "advised"),
+    [
+        (40, 2, {"name": "HMC"}, "search", 1, {"tempering", "larger dim"}),
+        (40, 2, {"name": "HMC"}, "search", 6, {"larger dim"}),
+        (5, 2, {"name": "HMC", "tempering": True}, "search", 6, set()),
+        (90, 6, {"name": "HMC"}, "prior", 1, {"tempering", "default init"}),
+        (5, 2, {"name": "GS"}, "search", None, {"tempering", "default sampler"}),
+        (5, 2, {"name": "HMC", "without": ["jumps"]}, "search", 6, {"default sampler"}),
+        (6000, 2, {"name": "HMC"}, "search", 1, {"larger dim"}),
+    ],
+)
+def test_advice_fits_the_run(nodes, dim, sampler, init, rungs, advised):
+    fit = known_fit(ring(nodes), lsm.Model(dim=dim), draws=20)
+    fit.posterior["position"].values[0] *= 3
+    fit.attrs |= {"sampler": json.dumps(sampler), "init": init}
+    if rungs:
+        fit["sample_stats"]["rungs"] = xr.Variable("chain", [rungs] * 4)
+    message = convergence_warning(fit)
+    remedies = "tempering", "larger dim", "default init", "default sampler", "chains=4", "Clusters"
+    assert {remedy for remedy in remedies if remedy in message} == advised

@@ -1,8 +1,7 @@
-"""A fit in the forms that other tools take: pandas, networkx and ArviZ."""
+"""A fit in the forms that networkx and ArviZ take."""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection
 from operator import itemgetter
@@ -13,71 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from lsm._fit import arviz_versions
-from lsm._fit.draws import mean_and_sd
-from lsm._fit.posterior import Posterior, central_interval, locate_one
-from lsm._fit.quantities import learned
-from lsm._fit.storage import network_of as network
-from lsm._model.model import model_of as model
-from lsm._network.arguments import one_of
+from lsm._fit.posterior import Posterior, locate_one
+from lsm._fit.quantities import TURNED, learned
 from lsm._network.labels import plain
 
 if TYPE_CHECKING:
     import networkx as nx
-
-__all__ = [
-    "intercepts",
-    "membership",
-    "model",
-    "network",
-    "parameter",
-    "positions",
-    "to_arviz",
-    "to_networkx",
-]
-
-
-def positions(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
-    """The aligned positions, one row for each node, layer, time and coordinate.
-
-    The other columns are mean, sd, and lower and upper: the ends of the central `interval`.
-    Shared positions repeat in every layer.
-    """
-    return parameter(fit, "position", interval=interval)
-
-
-def intercepts(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
-    """The intercepts, one row for each layer and time, with the columns of `positions`."""
-    return parameter(fit, "intercept", interval=interval)
-
-
-def parameter(fit: xr.DataTree, name: str, *, interval: float = 0.9) -> pd.DataFrame:
-    """Any variable of the posterior, such as "coefficient": its labels, mean, sd, lower, upper."""
-    posterior, levels = Posterior.of(fit), central_interval(interval)
-    variable = posterior.variables[one_of("name", name, posterior.draws.variables)]
-    stored = posterior.draws.variables[name].shape[2:]
-    summary = np.empty((4, math.prod(stored)))
-    for items, table in posterior.draws.of_elements(name, np.arange(summary.shape[1])):
-        summary[:, items] = *mean_and_sd(table), *np.quantile(table, levels, axis=1)
-    summary = np.broadcast_to(summary.reshape(4, *stored), (4, *variable.shape[2:]))
-    result = pd.DataFrame(summary.reshape(4, -1).T, columns=["mean", "sd", "lower", "upper"])
-    if not (dims := variable.dims[2:]):
-        return result
-    index = pd.MultiIndex.from_product([variable.get_index(dim) for dim in dims], names=dims)
-    return result.set_axis(index).reset_index()
-
-
-def membership(fit: xr.DataTree, *, layer: Any = None) -> pd.DataFrame:
-    """The probability that each node (a row) belongs to each cluster (a column).
-
-    Clusters group the positions at the first time. `layer`, by default the first, matters only if
-    each layer has its own positions. `.idxmax(axis=1)` gives each node's likeliest cluster.
-    """
-    posterior = Posterior.of(fit)
-    net = posterior.network
-    probability = posterior.membership(locate_one(net.layers, layer, "layer"))
-    return pd.DataFrame(
-        probability, net.nodes.rename("node"), posterior.variables.get_index("cluster")
-    )
 
 
 def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.Graph:
@@ -87,6 +27,14 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
     `position_sd_1`, ...; and `viz`, the first three coordinates enlarged for Gephi's canvas.
     A fit that has them adds its mean node effects and the likeliest `cluster`. Each edge has its
     observed `weight`.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> sorted(lsm.results.to_networkx(fit).nodes[0])
+    ['club', 'position_1', 'position_2', 'position_sd_1', 'position_sd_2', 'viz']
     """
     import networkx as nx
 
@@ -94,7 +42,8 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
     net = posterior.network
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
     at = np.s_[:, posterior.position_layer(k), t]
-    mean, draws = posterior.mean_position[at], posterior.draws.only("position")
+    mean = posterior.mean_position[at]
+    draws = posterior.draws.only("position")
     sd = np.sqrt(draws.mean(lambda values: (values["position"][:, *at] - mean) ** 2))
     canvas = np.zeros((len(mean), 3))
     canvas[:, : mean.shape[1]] = mean[:, :3] * 40 * np.sqrt(len(mean)) / (mean.std() or 1)
@@ -128,11 +77,20 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     Positions and cluster means are left out unless asked for: there are too many to plot, and their
     R-hat depends on the alignment. A static network's single layer and time are dropped from the
     names, and dates become text. A pointwise log-likelihood comes along, for `loo` and `compare`.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> import arviz as az
+    >>> sorted(az.summary(lsm.results.to_arviz(fit)).index)
+    ['intercept', 'position_var']
     """
     source = Posterior.of(fit)
     variables = {}
     for name in source.draws.variables:
-        if "coordinate" in source.variables[name].dims and not position:
+        if name in TURNED and not position:
             continue
         variable = learned(source, name)
         if 0 < variable.sizes.get("layer", 0) < len(source.network.layers):

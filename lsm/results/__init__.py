@@ -1,0 +1,20 @@
+"""What a fit says, as tables; and the fit in the forms that networkx and ArviZ take."""
+
+from lsm.results._exports import to_arviz, to_networkx
+from lsm.results._inputs import model, network
+from lsm.results._space import dimension, distances, movement
+from lsm.results._variables import intercepts, membership, parameter, positions
+
+__all__ = [
+    "dimension",
+    "distances",
+    "intercepts",
+    "membership",
+    "model",
+    "movement",
+    "network",
+    "parameter",
+    "positions",
+    "to_arviz",
+    "to_networkx",
+]

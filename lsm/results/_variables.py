@@ -1,0 +1,113 @@
+"""The variables of a fit's posterior, as tables."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lsm._fit.draws import estimates_by_block
+from lsm._fit.posterior import Posterior, central_interval, locate_one
+from lsm._network.arguments import one_of
+from lsm._network.network import Network
+
+
+def positions(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
+    """The aligned positions, one row for each node, layer, time and coordinate.
+
+    The other columns are mean, sd, lower and upper (the ends of the central `interval`); absent,
+    for a node that is not observed in that layer at that time; and the node attributes, of which
+    one named like another column, such as "time", becomes "node_time". Shared positions repeat in
+    every layer.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> list(lsm.results.positions(fit))
+    ['node', 'layer', 'time', 'coordinate', 'mean', 'sd', 'lower', 'upper', 'absent', 'club']
+    """
+    posterior = Posterior.of(fit)
+    table = _table(posterior, "position", interval)
+    table["absent"] = posterior.network.absent.repeat(posterior.variables.sizes["coordinate"])
+    return with_node_data(table, posterior.network)
+
+
+def intercepts(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
+    """The intercepts, one row for each layer and time: mean, sd, lower and upper.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(lsm.Model(), nodes=10, times=3, intercept=1, seed=1)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.results.intercepts(fit)["time"].tolist()
+    [0, 1, 2]
+    """
+    return parameter(fit, "intercept", interval=interval)
+
+
+def parameter(fit: xr.DataTree, name: str, *, interval: float = 0.9) -> pd.DataFrame:
+    """Any variable of the posterior, such as "coefficient": its labels, mean, sd, lower, upper.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> list(lsm.results.parameter(fit, "position_var", interval=0.5))
+    ['mean', 'sd', 'lower', 'upper']
+    """
+    return _table(Posterior.of(fit), name, interval)
+
+
+def membership(fit: xr.DataTree, *, layer: Any = None) -> pd.DataFrame:
+    """The probability that each node (a row) belongs to each cluster (a column).
+
+    Clusters group the positions at the first time. `layer`, by default the first, matters only if
+    each layer has its own positions. `.idxmax(axis=1)` gives each node's likeliest cluster.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> model = lsm.Model(clusters=2)
+    >>> fit = lsm.sample(net, model, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.results.membership(fit).shape
+    (34, 2)
+    """
+    posterior = Posterior.of(fit)
+    net = posterior.network
+    probability = posterior.membership(locate_one(net.layers, layer, "layer"))
+    return pd.DataFrame(
+        probability, net.nodes.rename("node"), posterior.variables.get_index("cluster")
+    )
+
+
+def with_node_data(table: pd.DataFrame, net: Network) -> pd.DataFrame:
+    """Add the attributes of each row's node, with "node_" before a name that is taken."""
+    data = net.node_data
+    for name in data.columns.intersection(table.columns):
+        free = f"node_{name}"
+        while free in data or free in table:
+            free = f"node_{free}"
+        data = data.rename(columns={name: free})
+    return table.join(data.loc[table["node"]].reset_index(drop=True))
+
+
+def _table(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:
+    levels = central_interval(interval)
+    variable = posterior.variables[one_of("name", name, posterior.draws.variables)]
+    stored = posterior.draws.variables[name].shape[2:]
+    elements = np.arange(math.prod(stored))
+    blocks = (table for _, table in posterior.draws.of_elements(name, elements))
+    rows = np.broadcast_to(elements.reshape(stored), variable.shape[2:]).ravel()
+    result = estimates_by_block(blocks, levels).iloc[rows]
+    if not (dims := variable.dims[2:]):
+        return result
+    index = pd.MultiIndex.from_product([variable.get_index(dim) for dim in dims], names=dims)
+    return result.set_axis(index).reset_index()
