@@ -24,6 +24,14 @@ def with_log_likelihood(fit: xr.DataTree) -> xr.DataTree:
 
     It has every dyad in the likelihood, an undirected pair once, labelled by source, target, layer
     and time. That takes 8 bytes for each dyad and draw. The given fit is not changed.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.checks.with_log_likelihood(fit)["log_likelihood"]["weight"].shape
+    (4, 50, 561)
     """
     posterior = Posterior.of(fit)
     net, predictive = posterior.network, Predictive(posterior)

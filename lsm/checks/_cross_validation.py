@@ -55,9 +55,21 @@ def cross_validate(
     -------
     pandas.DataFrame
         The table of `compare`, and converged: the share of each model's fits that pass the check.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> short = dict(draws=50, warmup=50, progress=False, check=False)
+    >>> rivals = {"simple": lsm.checks.baseline}
+    >>> models = {"plane": lsm.Model()}
+    >>> sorted(lsm.checks.cross_validate(net, models, folds=2, baselines=rivals, **short).index)
+    ['plane', 'simple']
     """
-    net, seed = checked_network(network), whole("seed", seed, least=0)
-    progress, check = flag("progress", progress), flag("check", check)
+    net = checked_network(network)
+    seed = whole("seed", seed, least=0)
+    progress = flag("progress", progress)
+    check = flag("check", check)
     if not isinstance(models, Mapping) or not models:
         raise TypeError('models must be a dict of at least one, as in {"plane": lsm.Model(dim=2)}.')
     if "checkpoint" in options:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsm._fit.posterior import locate_some
 from lsm._network.arguments import fraction, whole
 from lsm._network.dyads import labelled, n_pairs, observed_dyads, weights_at
 from lsm._network.network import Network, checked_network, dyad_keys
@@ -17,7 +18,7 @@ _ENOUGH_NON_TIES = 50_000
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """Some observed dyads, and the network in which they are missing.
+    """Some observed dyads, and the network in which they are unobserved.
 
     Attributes
     ----------
@@ -29,6 +30,14 @@ class HeldOut:
         What was observed of each.
     stands_for : numpy.ndarray
         How many of the network's dyads each one represents.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> held = lsm.checks.hold_out(net, 0.3)
+    >>> held.auc(held.table["observed"])  # a perfect method
+    1.0
     """
 
     train: Network = field(repr=False)
@@ -61,34 +70,71 @@ def auc(tied: np.ndarray, scores: np.ndarray) -> float:
     return float((ranks[tied].mean() - (tied.sum() + 1) / 2) / (~tied).sum())
 
 
+def checked_held_out(held: Any) -> HeldOut:
+    if not isinstance(held, HeldOut):
+        raise TypeError(f"held must come from hold_out or folds, not be a {type(held).__name__}.")
+    return held
+
+
 def hold_out(
-    network: Network, share: float = 0.1, *, non_ties: int | None = None, seed: int = 0
+    network: Network,
+    share: float | None = None,
+    *,
+    times: Any = None,
+    non_ties: int | None = None,
+    seed: int = 0,
 ) -> HeldOut:
-    """Set aside a random share of the ties, and a random sample of the non-ties.
+    """Set aside a random `share` of the ties (0.1 by default), and a sample of the non-ties.
 
     `non_ties` is how many of those. By default it is the same share, but no more than 50,000 or
     the number of held-out ties, whichever is larger. Time and memory grow with the edges.
+
+    With `times`, a label or a list, those whole times are set aside in place of a share. They stay
+    in `train` with every node absent, so that the model's prior carries a fit over them. An
+    intercept that is independent of the others then has only its prior.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> held = lsm.checks.hold_out(net, 0.3)
+    >>> len(net.edges), len(held.train.edges)
+    (78, 55)
+    >>> waves = lsm.simulate(lsm.Model(), nodes=10, times=[2023, 2024], intercept=1, seed=1)
+    >>> lsm.checks.hold_out(waves, times=[2024]).table["time"].value_counts().to_dict()
+    {2024: 45}
     """
-    net, share = checked_network(network), fraction("share", share)
+    net = checked_network(network)
     rng = np.random.default_rng(whole("seed", seed, least=0))
+    if times is not None:
+        if share is not None:
+            raise ValueError("times= holds out whole times, not a share. Give one of the two.")
+        return _without_times(net, np.unique(locate_some(net.times, times, "time")), non_ties, rng)
+    share = 0.1 if share is None else fraction("share", share)
     n_ties = len(net.edge_weight)
-    n_zeros, held_ties = net.n_dyads - n_ties, round(share * n_ties)
+    held_ties = round(share * n_ties)
     if not 0 < held_ties < n_ties:
         raise ValueError(
             f"A share of {share:g} of {n_ties:,} ties leaves none to "
             f"{'fit' if held_ties else 'score'}. Choose another share."
         )
-    if non_ties is None:
-        non_ties = min(int(np.ceil(share * n_zeros)), max(held_ties, _ENOUGH_NON_TIES))
-    elif not 0 < whole("non_ties", non_ties, least=1) < n_zeros:
-        raise ValueError(f"non_ties is {non_ties:,}, but the network has {n_zeros:,}. Lower it.")
+    non_ties = _non_tie_count(net, share, non_ties)
     ties = net.edge_index[rng.choice(n_ties, held_ties, replace=False)]
     return _without(net, np.concatenate([ties, _some_non_ties(net, non_ties, rng)]))
 
 
 def folds(network: Network, count: int = 5, *, seed: int = 0) -> list[HeldOut]:
-    """Deal every observed dyad into one of `count` folds, each with a like number of ties."""
-    net, count = checked_network(network), whole("the number of folds", count, least=2)
+    """Deal every observed dyad into one of `count` folds, each with a like number of ties.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> [len(held.dyads) for held in lsm.checks.folds(net, 3)]
+    [187, 187, 187]
+    """
+    net = checked_network(network)
+    count = whole("the number of folds", count, least=2)
     rng = np.random.default_rng(whole("seed", seed, least=0))
     if count > len(net.edge_weight):
         raise ValueError(f"{len(net.edge_weight)} ties cannot fill {count} folds. Use fewer.")
@@ -96,6 +142,43 @@ def folds(network: Network, count: int = 5, *, seed: int = 0) -> list[HeldOut]:
     dyads, y = observed_dyads(net, "Dealing every dyad into folds", advice, bytes_each=100)
     order = np.lexsort([rng.random(len(y)), y == 0])
     return [_without(net, dyads[order[k::count]]) for k in range(count)]
+
+
+def _non_tie_count(net: Network, share: float, asked: int | None) -> int:
+    n_ties = len(net.edge_weight)
+    n_zeros = net.n_dyads - n_ties
+    if asked is None:
+        return min(int(np.ceil(share * n_zeros)), max(round(share * n_ties), _ENOUGH_NON_TIES))
+    if whole("non_ties", asked, least=1) > n_zeros - (share < 1):
+        raise ValueError(f"non_ties is {asked:,}, but there are {n_zeros:,} to draw on. Lower it.")
+    return asked
+
+
+def _without_times(
+    net: Network, times: np.ndarray, non_ties: int | None, rng: np.random.Generator
+) -> HeldOut:
+    held = np.isin(np.arange(len(net.times)), times)
+    train, test = _at_times(net, ~held), _at_times(net, held)
+    if not len(train.edge_weight):
+        raise ValueError("These times hold every tie, which leaves none to fit. Hold out fewer.")
+    if not test.n_dyads:
+        raise ValueError(
+            "No dyad is observed at these times, so none can be scored. Choose others."
+        )
+    zeros = _some_non_ties(test, _non_tie_count(test, 1, non_ties), rng)
+    return _held(test, train, np.concatenate([test.edge_index, zeros]))
+
+
+def _at_times(net: Network, kept: np.ndarray) -> Network:
+    """The network with every node absent at the other times."""
+    edges = kept[net.edge_index[:, 3]]
+    return Network.from_indices(
+        net.edge_index[edges],
+        net.edge_weight[edges],
+        missing_index=net.missing_index,
+        **frame_of(net) | {"absent": net.absent | ~kept},
+        truth=net.truth,
+    )
 
 
 def _some_non_ties(net: Network, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -118,7 +201,6 @@ def _some_non_ties(net: Network, count: int, rng: np.random.Generator) -> np.nda
 
 def _without(net: Network, dyads: np.ndarray) -> HeldOut:
     keys = dyad_keys(dyads, net.shape)
-    dyads = dyads[np.argsort(keys)]
     kept = ~np.isin(dyad_keys(net.edge_index, net.shape), keys, assume_unique=True)
     train = Network.from_indices(
         net.edge_index[kept],
@@ -127,9 +209,15 @@ def _without(net: Network, dyads: np.ndarray) -> HeldOut:
         **frame_of(net),
         truth=net.truth,
     )
+    return _held(net, train, dyads)
+
+
+def _held(net: Network, train: Network, dyads: np.ndarray) -> HeldOut:
+    """The dyads, standing for all those that `net` observes."""
+    dyads = dyads[np.argsort(dyad_keys(dyads, net.shape))]
     y = weights_at(net, dyads)
     kind = (y != 0).astype(int)
-    totals = np.array([net.n_dyads - len(kept), len(kept)])
+    totals = np.array([net.n_dyads - len(net.edge_weight), len(net.edge_weight)])
     return HeldOut(train, dyads, y, totals[kind] / np.bincount(kind)[kind])
 
 

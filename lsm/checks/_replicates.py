@@ -15,8 +15,12 @@ from lsm._model.families import Family
 from lsm._network.arguments import one_of, whole
 from lsm._network.dyads import observed_dyads
 from lsm._network.network import Network
+from lsm.checks._flows import FLOWS, Flows
 from lsm.checks._held_out import frame_of
 from lsm.checks._statistics import STRUCTURE, structure, weight_bins, weights
+
+_OF_WEIGHTS = "weight", "strength", "weight reciprocity"
+_OF_ARCS = "reciprocity", "weight reciprocity"
 
 
 class _Replicator:
@@ -24,7 +28,8 @@ class _Replicator:
 
     def __init__(self, fit: xr.DataTree, draws: int, seed: int) -> None:
         posterior = Posterior.of(fit)
-        self.net, self.predictive = posterior.network, Predictive(posterior, draws)
+        self.net = posterior.network
+        self.predictive = Predictive(posterior, draws)
         self.rng = np.random.default_rng(whole("seed", seed, least=0))
         advice = "Score a sample of dyads from lsm.checks.hold_out."
         dyads, y = observed_dyads(self.net, "Drawing every dyad anew", advice)
@@ -51,6 +56,15 @@ def replicates(fit: xr.DataTree, *, draws: int = 100, seed: int = 0) -> Iterator
     """A network from each of at most `draws` evenly spaced draws, for statistics of your own.
 
     Missing dyads stay missing and absent nodes absent. Zeros that the family leaves out stay zero.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> ties = [len(each.edges) for each in lsm.checks.replicates(fit, draws=20)]
+    >>> len(ties)
+    20
     """
     replicator = _Replicator(fit, draws, seed)
     return map(replicator.network, replicator)
@@ -69,8 +83,9 @@ def posterior_predictive(
     Parameters
     ----------
     statistics
-        Any of "degree", "shared partners", "geodesic distance" and "weight". By default, in each
-        layer, all that its family has a say in: a continuous one does not decide who is tied.
+        Any of "degree", "shared partners", "geodesic distance", "weight" and "strength", and in a
+        directed network "reciprocity" and "weight reciprocity". By default, in each layer, all that
+        its family has a say in: a continuous one does not decide who is tied.
     interval
         The central share of the replicates that lies between lower and upper.
 
@@ -80,16 +95,33 @@ def posterior_predictive(
         A row for each statistic, layer and value. observed counts the nodes, ties or pairs with
         that value at all times; mean, lower and upper summarise the replicates' counts. A geodesic
         distance of inf means no path. A weight stands for all from it up to the next row's.
+        For a strength, value is a quantile of the nodes and observed their total weight there.
+        A reciprocity is one number, with a value of NaN.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> table = lsm.checks.posterior_predictive(fit, "degree", draws=20)
+    >>> table.query("value == 17")["observed"].item()  # nodes with 17 ties
+    1.0
     """
     levels = central_interval(interval)
     replicator = _Replicator(fit, draws, seed)
-    net, layer_of = replicator.net, replicator.dyads[:, 2]
+    net = replicator.net
+    layer_of = replicator.dyads[:, 2]
     families = replicator.predictive.terms.families
-    wanted = _wanted(statistics, families)
+    wanted = _wanted(statistics, families, net.directed)
     bins = {
         k: weight_bins(replicator.observed[layer_of == k], family.discrete)
         for k, family in enumerate(families)
         if "weight" in wanted[k]
+    }
+    flows = {
+        k: Flows(net, replicator.dyads[layer_of == k])
+        for k, names in enumerate(wanted)
+        if FLOWS.keys() & names and (layer_of == k).any()
     }
 
     def measure(y: np.ndarray) -> dict[tuple[str, int], pd.Series]:
@@ -100,9 +132,13 @@ def posterior_predictive(
             counts |= {(name, k): values for name, values in found}
             if k in bins:
                 counts["weight", k] = weights(y[layer_of == k], bins[k])
+            for name in filter(FLOWS.__contains__, names if k in flows else ()):
+                measured = FLOWS[name](flows[k], y[layer_of == k])
+                counts |= {(part, k): values for part, values in measured.items()}
         return counts
 
-    observed, drawn = measure(replicator.observed), [measure(y) for y in replicator]
+    observed = measure(replicator.observed)
+    drawn = [measure(y) for y in replicator]
     tables = []
     for name, k in observed:
         counts = pd.concat([each[name, k] for each in (observed, *drawn)], axis=1).sort_index()
@@ -119,21 +155,24 @@ def posterior_predictive(
     return pd.concat(tables, ignore_index=True)
 
 
-def _wanted(statistics: Any, families: list[Family]) -> list[list[str]]:
+def _wanted(statistics: Any, families: list[Family], directed: bool) -> list[list[str]]:
     """The statistics to check in each layer."""
-    known = [*STRUCTURE, "weight"]
+    known = [*STRUCTURE, "reciprocity", *_OF_WEIGHTS]
     if statistics is None:
-        # Where every tie weighs 1, the weights say nothing that the degrees do not.
-        asked = [list(STRUCTURE) if family.name == "bernoulli" else known for family in families]
+        asked = [name for name in known if directed or name not in _OF_ARCS]
     else:
         given = statistics if pd.api.types.is_list_like(statistics) else [statistics]
-        asked = [list(dict.fromkeys(one_of("statistics", name, known) for name in given))] * len(
-            families
-        )
-    wanted = [
-        [name for name in names if family.discrete or name == "weight"]
-        for names, family in zip(asked, families, strict=True)
-    ]
+        asked = list(dict.fromkeys(one_of("statistics", name, known) for name in given))
+    if not directed and set(asked) & set(_OF_ARCS):
+        raise ValueError("An undirected network has no reciprocity. Leave it out of statistics.")
+
+    def suits(name: str, family: Family) -> bool:
+        if name not in _OF_WEIGHTS:
+            return family.discrete
+        # Where every tie weighs 1, the weights say nothing that the degrees do not.
+        return statistics is not None or bool(family.supports(np.array([2.0]))[0])
+
+    wanted = [[name for name in asked if suits(name, family)] for family in families]
     if not any(wanted):
         raise ValueError(
             f"statistics={statistics!r} leaves nothing to check: a continuous family does not "

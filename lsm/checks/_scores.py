@@ -16,7 +16,7 @@ from lsm._fit.predictive import Predictive, Terms
 from lsm._model.families import Family
 from lsm._network.dyads import weights_at
 from lsm._network.network import DIMS, describe_dyad
-from lsm.checks._held_out import HeldOut, auc
+from lsm.checks._held_out import HeldOut, auc, checked_held_out
 
 _COLUMNS = *DIMS, "observed", "stands_for", "log_density", "tie_probability"
 
@@ -27,6 +27,15 @@ def dyad_scores(fit: xr.DataTree, held: HeldOut, *, draws: int | None = None) ->
     `fit` is of `held.train`. Dyads that its model leaves out, such as the zeros of a log-normal
     layer, have no row. Under a continuous family, tie_probability is NaN. `draws` is as in
     `lsm.predict`.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> held = lsm.checks.hold_out(net, 0.3)
+    >>> fit = lsm.sample(held.train, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> list(lsm.checks.dyad_scores(fit, held))[-2:]
+    ['log_density', 'tie_probability']
     """
     posterior = Posterior.of(fit)
     _require_unseen(posterior, held)
@@ -46,7 +55,8 @@ def dyad_scores(fit: xr.DataTree, held: HeldOut, *, draws: int | None = None) ->
     def chance(values: Values, items: slice, _: slice) -> np.ndarray:
         return predictive.evaluate(values, dyads[items], tie_probability)
 
-    by_item, n_draws = predictive.draws.by_item, len(predictive.draws)
+    by_item = predictive.draws.by_item
+    n_draws = len(predictive.draws)
     density = [
         logsumexp(table, axis=1) - np.log(n_draws) for _, table in by_item(len(y), log_density)
     ]
@@ -60,6 +70,15 @@ def score(fit: xr.DataTree, held: HeldOut, *, draws: int | None = None) -> pd.Se
 
     The log score is the log predictive density of a dyad, averaged with the weights `stands_for`;
     higher is better. The AUC is for tie against no tie, and NaN under a continuous family.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> held = lsm.checks.hold_out(net, 0.3)
+    >>> fit = lsm.sample(held.train, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> list(lsm.checks.score(fit, held).index)
+    ['log_score', 'se', 'auc']
     """
     return pd.Series(_summary(dyad_scores(fit, held, draws=draws)))
 
@@ -69,6 +88,16 @@ def compare(scores: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
 
     The columns are those of `score`, and each table's difference from the best with its paired
     standard error, difference_se. A baseline can take part as `held.table` with the two columns.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> held = lsm.checks.hold_out(net, 0.3)
+    >>> simple = lsm.checks.baseline(held)
+    >>> coin = held.table.assign(log_density=-0.693, tie_probability=0.5)
+    >>> list(lsm.checks.compare({"coin": coin, "simple": simple}).index)
+    ['simple', 'coin']
     """
     if not isinstance(scores, Mapping) or not scores:
         raise TypeError("scores must be a dict from each name to its table from dyad_scores.")
@@ -118,9 +147,7 @@ def _discrete_and_continuous(one: Any, other: Any) -> str:
 
 
 def _require_unseen(posterior: Posterior, held: HeldOut) -> None:
-    if not isinstance(held, HeldOut):
-        raise TypeError(f"held must come from hold_out or folds, not be a {type(held).__name__}.")
-    net, train = posterior.network, held.train
+    net, train = posterior.network, checked_held_out(held).train
     same = (
         np.array_equal(getattr(net, n), getattr(train, n))
         for n in ("nodes", "layers", "times", "directed")

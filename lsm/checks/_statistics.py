@@ -53,7 +53,8 @@ STRUCTURE: dict[str, Statistic] = {
 
 def structure(net: Network, layer: int, wanted: list[str]) -> Iterator[tuple[str, pd.Series]]:
     """The counts of each wanted statistic of who is tied, whatever the weights."""
-    edges, n = net.edge_index[net.edge_index[:, 2] == layer], len(net.nodes)
+    edges = net.edge_index[net.edge_index[:, 2] == layer]
+    n = len(net.nodes)
     found: dict[str, list[np.ndarray]] = {}
     for time in range(len(net.times)):
         ends = edges[edges[:, 3] == time, :2].astype(np.int32)

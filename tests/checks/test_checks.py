@@ -69,7 +69,8 @@ def test_statistics_equal_networkx(kind):
     assert (
         rows["observed"].tolist() == np.histogram(y[y >= 0], [*rows["value"], np.inf])[0].tolist()
     )
-    assert set(table.query("layer == 'log-normal'")["statistic"]) == {"weight"}
+    continuous = set(table.query("layer == 'log-normal'")["statistic"])
+    assert "weight" in continuous and not continuous & {"reciprocity", "shared partners"}
 
 
 def test_replicates_keep_the_gaps_and_have_the_predicted_mean():
