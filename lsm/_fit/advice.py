@@ -43,8 +43,8 @@ def _remedies_for_modes(fit: xr.DataTree, posterior: Posterior, sampler: dict) -
     n_nodes, n_layers, n_times = posterior.network.shape
     if fit.attrs.get("init", "search") != "search":
         yield "the default init"
-    stats = fit.children.get("sample_stats", xr.DataTree())
-    tempers = sampler.get("tempering") or ("rungs" in stats and (stats["rungs"].values > 1).any())
+    stats = fit.children.get("sample_stats", xr.DataTree()).dataset
+    tempers = sampler.get("tempering") or ("rungs" in stats and stats["rungs"].values.max() > 1)
     n_positions = n_nodes * n_times * (1 if posterior.shared else n_layers)
     if not tempers and n_positions <= _MOST_TEMPERED:
         yield "samplers.HMC(tempering=True)"

@@ -82,8 +82,9 @@ class Summary:
             worst = rows["r_hat"].fillna(np.inf).idxmax()
             shown[rows.index[3:-3].difference([worst])] = False
             notes.append(
-                f"{shortened(quantity)}: the first, last and worst R-hat of {len(rows):,} rows are "
-                f"shown; .table has all. Their means run from {rows['mean'].min():.3g} to "
+                f"{shortened(quantity)}: shown are the first and last of {len(rows):,} rows, and "
+                "the one with the worst R-hat; .table has all. "
+                f"Their means run from {rows['mean'].min():.3g} to "
                 f"{rows['mean'].max():.3g}, and the least ESS is "
                 f"{rows[['ess_bulk', 'ess_tail']].min(axis=None):.0f}."
             )
@@ -202,7 +203,8 @@ def _cells(table: pd.DataFrame, name_width: int) -> list[list[str]]:
 
 def _html_table(table: pd.DataFrame) -> str:
     header, *rows = _cells(table, 80)
-    right, left = ' style="text-align: right"', ' style="text-align: left"'
+    right = ' style="text-align: right; padding-left: 1em"'
+    left = ' style="text-align: left"'
     head = "".join(f"<th{right}>{escape(name)}</th>" for name in header)
     body = "".join(
         f"<tr><th{left}>{escape(name)}</th>{''.join(f'<td{right}>{n}</td>' for n in numbers)}</tr>"

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from lsm._fit.posterior import locate_one, locate_some
-from lsm._network.arguments import whole
+from lsm._network.arguments import flag, whole
 from lsm._network.network import Network
 from lsm.plot._scene import (
     MAX_EDGES,
@@ -39,6 +39,7 @@ def positions(
     labels: Any = None,
     uncertainty: float | None = 0.5,
     truth: bool = False,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Posterior mean positions in one layer at one time. Absent nodes are left out.
@@ -65,13 +66,24 @@ def positions(
         40 evenly spaced ones get an ellipse.
     truth : bool
         For a simulated network, also mark the true positions and turn the fit to match them.
+    legend : bool
+        Explain the colours, by a legend or a colour bar.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.plot.positions(fit, color="club").figure.savefig("karate.png")
     """
     source, net = read(fit)
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
-    scene, palette = Scene.of(source, k, truth), node_colours(source, color, k)
+    scene = Scene.of(source, k, truth)
+    palette = node_colours(source, color, k)
     named, insist = named_nodes(net, labels)
     present = np.flatnonzero(~net.absent[:, k, t])
-    xy, key = scene.xy[:, t], []
+    xy = scene.xy[:, t]
+    key = []
 
     ax = one_panel(ax, _SIZE)
     if edges:
@@ -88,7 +100,8 @@ def positions(
         key = [Line2D([], [], marker="+", ls="", color=TRUTH, label="truth")]
     scene.frame(ax, xy[present])
     ax.set_title(slice_title(net, k, t), **LITERAL)
-    palette.explain(ax, key)
+    if flag("legend", legend):
+        palette.explain(ax, key)
     draw_names(ax, net, xy, named[~net.absent[named, k, t]], insist, labels)
     return ax
 
@@ -100,23 +113,39 @@ def paths(
     layer: Any = None,
     color: Any = None,
     labels: Any = None,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Each node's posterior mean path: a line that thickens with time and ends in a dot.
 
     `nodes` lists the nodes to bring out; the rest are grey. By default these are all of up to 40
-    nodes, or else the 15 that travel farthest. Other arguments are as in `positions`.
+    nodes, or else the 15 that travel farthest. A path breaks where its node is absent. Other
+    arguments are as in `positions`.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(lsm.Model(), nodes=10, times=3, intercept=1, seed=1)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.plot.paths(fit, nodes=[0, 1]).get_title()
+    'from time 0 to time 2 (dots)'
     """
     source, net = read(fit)
     _require_times(net)
     k = locate_one(net.layers, layer, "layer")
-    scene, palette = Scene.of(source, k), node_colours(source, color, k)
-    xy, n = scene.xy, len(net.nodes)
+    scene = Scene.of(source, k)
+    palette = node_colours(source, color, k)
+    n = len(net.nodes)
+    present = ~net.absent[:, k]
+    xy = np.where(present[..., None], scene.xy, np.nan)  # Matplotlib breaks a line at NaN
+    last = xy[np.arange(n), -1 - present[:, ::-1].argmax(axis=1)]
+    seen = present.any(axis=1)
     chosen = locate_some(net.nodes, nodes, "node")
     if nodes is None and n > NAME_ALL_UP_TO:
-        travelled = np.linalg.norm(np.diff(xy, axis=1), axis=2).sum(axis=1)
+        travelled = np.nansum(np.linalg.norm(np.diff(xy, axis=1), axis=2), axis=1)
         chosen = np.argsort(-travelled)[:15]
-    rest = np.setdiff1d(np.arange(n), chosen)
+    chosen = chosen[seen[chosen]]
+    rest = np.setdiff1d(np.flatnonzero(seen), chosen)
     rest = rest[spaced(len(rest), MAX_EDGES)]
     rgba = palette.rgba[chosen] if color is not None else colours(len(chosen))
 
@@ -127,24 +156,27 @@ def paths(
         lines = LineCollection(list(xy[rest]), colors=muted, linewidths=0.6, alpha=alpha)
         ax.add_collection(lines).set_rasterized(len(rest) > 2000)
     steps = np.stack([xy[chosen, :-1], xy[chosen, 1:]], axis=2)
+    taken = (present[chosen, :-1] & present[chosen, 1:]).ravel()
     widths = np.linspace(0.3, 2.2, len(net.times))[1:]
     ax.add_collection(
         LineCollection(
-            list(steps.reshape(-1, 2, 2)),
-            colors=np.repeat(rgba, len(widths), axis=0),
-            linewidths=np.tile(widths, len(chosen)),
+            list(steps.reshape(-1, 2, 2)[taken]),
+            colors=np.repeat(rgba, len(widths), axis=0)[taken],
+            linewidths=np.tile(widths, len(chosen))[taken],
             capstyle="round",
             zorder=3,
         )
     )
-    draw_nodes(ax, xy[chosen, -1], rgba)
-    scene.frame(ax, xy)
+    draw_nodes(ax, last[chosen], rgba)
+    scene.frame(ax, xy[present])
     span = f"from {slice_title(net, None, 0)} to {slice_title(net, None, -1)} (dots)"
     ax.set_title(", ".join(filter(None, [slice_title(net, k, None), span])), **LITERAL)
-    if color is not None:
+    if flag("legend", legend) and color is not None:
         palette.explain(ax)
-    named = (chosen, len(chosen) <= NAME_ALL_UP_TO) if labels is None else named_nodes(net, labels)
-    draw_names(ax, net, xy[:, -1], *named, labels)
+    named, insist = (
+        (chosen, len(chosen) <= NAME_ALL_UP_TO) if labels is None else named_nodes(net, labels)
+    )
+    draw_names(ax, net, last, named[seen[named]], insist, labels)
     return ax
 
 
@@ -156,6 +188,7 @@ def animation(
     edges: bool = True,
     labels: Any = None,
     steps: int | None = None,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> FuncAnimation:
     """The posterior mean positions moving through time, with each time's edges.
@@ -163,6 +196,13 @@ def animation(
     Nodes glide from one time to the next in `steps` frames; by default about 60 frames in all.
     Keep the result: `.save("paths.gif")` writes it, and `HTML(result.to_jshtml())` shows it in a
     notebook. Other arguments are as in `positions`.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(lsm.Model(), nodes=10, times=3, intercept=1, seed=1)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.plot.animation(fit, steps=1).save("paths.gif", writer="pillow")
     """
     source, net = read(fit)
     _require_times(net)
@@ -171,22 +211,27 @@ def animation(
         steps = int(np.clip(60 // n_times, 1, 8))
     steps = whole("steps", steps, least=1)
     k = locate_one(net.layers, layer, "layer")
-    scene, palette = Scene.of(source, k), node_colours(source, color, k)
+    scene = Scene.of(source, k)
+    palette = node_colours(source, color, k)
     named, insist = named_nodes(net, labels)
 
     panel = one_panel(ax, _SIZE)
-    scene.frame(panel, scene.xy)
-    palette.explain(panel)
+    scene.frame(panel, scene.xy[~net.absent[:, k]])
+    if flag("legend", legend):
+        palette.explain(panel)
     # Each name keeps its side of its node, or it would flicker.
     names = draw_names(panel, net, scene.xy.mean(axis=1), named, insist, labels)
     marks: list[Any] = []
 
     def show(frame: int) -> list[Any]:
         before, part = divmod(frame, steps)
-        share, after = part / steps, min(before + 1, n_times - 1)
+        share = part / steps
+        after = min(before + 1, n_times - 1)
         xy = (1 - share) * scene.xy[:, before] + share * scene.xy[:, after]
         time = after if share > 0.5 else before
         present = ~net.absent[:, k, time]
+        passing = net.absent[:, k, before] | net.absent[:, k, after]
+        xy[passing] = scene.xy[passing, time]  # it has nowhere to glide from or to
         while marks:
             marks.pop().remove()
         if edges:

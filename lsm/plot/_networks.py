@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize, PowerNorm
@@ -12,7 +11,9 @@ from matplotlib.image import AxesImage
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from lsm._fit.display_text import shortened
 from lsm._fit.posterior import Posterior, locate_one, locate_some
+from lsm._network.arguments import flag
 from lsm._network.network import Network
 from lsm.plot._scene import (
     Scene,
@@ -27,7 +28,9 @@ from lsm.plot._scene import (
 from lsm.plot._style import (
     LITERAL,
     NodeColours,
+    even_columns,
     figure_of,
+    grid,
     node_values,
     one_panel,
     slice_title,
@@ -36,7 +39,7 @@ from lsm.plot._style import (
 
 MAX_PANELS = 60
 MAX_CELLS = 250  # along a side of a matrix
-MAX_SPRING_NODES = 400  # a spring layout is quadratic
+MAX_SPRING_NODES = 400  # placing nodes by springs takes quadratic time
 _INK = LinearSegmentedColormap.from_list("ink", ["white", "#5AA5D6", "#08306B"]).with_extremes(
     bad="#E8C9A0"
 )
@@ -50,6 +53,7 @@ def network(
     kind: str | None = None,
     color: Any = None,
     labels: Any = None,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Any:
     """The observed network, one panel for each layer and time.
@@ -61,10 +65,16 @@ def network(
         By default all, or evenly spaced ones where there would be more than 60 panels.
     kind : "graph" or "matrix", optional
         A graph puts nodes at a fit's mean positions, at a simulated network's true ones, or else
-        in one spring layout for all panels. Over 400 nodes without positions get matrices, with
+        by springs, alike in all panels. Over 400 nodes without positions get matrices, with
         tied nodes ordered together.
-    color, labels : optional
+    color, labels, legend : optional
         As in `positions`. Names are off by default when there are several panels.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> lsm.plot.network(net, color="club").figure.savefig("karate.png")
     """
     source, net = read(data)
     ks, ts = locate_some(net.layers, layers, "layer"), locate_some(net.times, times, "time")
@@ -79,7 +89,7 @@ def network(
         raise ValueError(f"kind is {kind!r}; choose 'graph' or 'matrix'.")
     if kind == "graph" and not placed and len(net.nodes) > 10 * MAX_SPRING_NODES:
         raise ValueError(
-            f"A spring layout of {len(net.nodes):,} nodes would take too long. "
+            f"Placing {len(net.nodes):,} nodes by springs would take too long. "
             "Use kind='matrix', or plot a fit, which has positions."
         )
     single = len(ks) * len(ts) == 1
@@ -98,20 +108,21 @@ def network(
         for k, row in zip(ks, axes, strict=True):
             for t, panel in zip(ts, row, strict=True):
                 image = _draw_matrix(panel, net, k, t, rank)
-            _explain_matrix(net, image, list(row))
+            _explain_matrix(net, image, list(row), legend)
     else:
-        layout = None if placed else _spring_layout(net)
+        sprung = None if placed else _spring_positions(net)
         for k, row in zip(ks, axes, strict=True):
-            xy = Scene.of(source, k).xy if layout is None else layout
+            xy = Scene.of(source, k).xy if sprung is None else sprung
             for t, panel in zip(ts, row, strict=True):
                 present = ~net.absent[:, k, t]
                 draw_edges(panel, net, xy[:, t], k, t)
                 draw_nodes(panel, xy[present, t], palette.rgba[present])
-                panel.update_datalim(xy[:, ts].reshape(-1, 2))
+                panel.update_datalim(xy[:, ts][~net.absent[:, k, ts]])
                 panel.autoscale_view()
                 draw_names(panel, net, xy[:, t], named[present[named]], insist, labels)
                 panel.set_axis_off()
-        palette.explain(axes)
+        if flag("legend", legend):
+            palette.explain(axes)
     for (i, j), panel in np.ndenumerate(axes):
         title = slice_title(net, ks[i], ts[j])
         if len(ts) > 4:
@@ -121,24 +132,37 @@ def network(
 
 
 def adjacency(
-    data: Any, *, layer: Any = None, time: Any = None, order: Any = None, ax: Axes | None = None
+    data: Any,
+    *,
+    layer: Any = None,
+    time: Any = None,
+    order: Any = None,
+    legend: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """The adjacency matrix of one layer at one time. Unobserved dyads are tan.
 
     `order` sorts the nodes: a node attribute's name, a value for each node, or "similarity" to put
     tied nodes together. Over 250 nodes, each cell shows the mean of a block of dyads.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> lsm.plot.adjacency(net, order="club").figure.savefig("matrix.png")
     """
     _, net = read(data)
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
     rank = _ranks(net, order)
     ax = one_panel(ax, (6.0, 5.4))
-    _explain_matrix(net, _draw_matrix(ax, net, k, t, rank), [ax])
+    _explain_matrix(net, _draw_matrix(ax, net, k, t, rank), [ax], legend)
     ax.set_title(slice_title(net, k, t), **LITERAL)
     sides = slice(net.n_rows or None), slice(net.n_rows, None)
     for axis, side, turn in zip((ax.yaxis, ax.xaxis), sides, (0, 90), strict=True):
         names = net.nodes[side][np.argsort(rank[side])].astype(str)
         if len(names) <= 40:
-            axis.set_ticks(range(len(names)), names, fontsize="x-small", rotation=turn, **LITERAL)
+            texts = [shortened(name, 20) for name in names]
+            axis.set_ticks(range(len(names)), texts, fontsize="x-small", rotation=turn, **LITERAL)
         else:
             axis.set_label_text(f"{len(names):,} nodes")
     return ax
@@ -147,33 +171,28 @@ def adjacency(
 def _grid(n_layers: int, n_times: int) -> np.ndarray:
     """Axes (layer, time). A long row wraps, and each layer begins a new one."""
     groups, length = (1, n_layers) if n_times == 1 else (n_layers, n_times)
-    lines = -(-length // (7 if groups * length > 16 else 4))
-    columns = -(-length // lines)
+    columns = even_columns(length, 7 if groups * length > 16 else 4)
     side = min(3.0, 8.0 / columns)
-    size = side * columns, (side + 0.1) * lines * groups
-    _, axes = plt.subplots(groups * lines, columns, figsize=size, layout="constrained")
-    axes = axes.reshape(groups, -1)
-    for spare in axes[:, length:].flat:
-        spare.remove()
-    return axes[:, :length].reshape(n_layers, n_times)
+    return grid((groups, length), columns, (side, side + 0.1)).reshape(n_layers, n_times)
 
 
 def _ties(net: Network) -> sparse.csr_array:
     """In how many layers and times each pair is tied."""
-    n, (source, target) = len(net.nodes), net.edge_index[:, :2].T
+    n = len(net.nodes)
+    source, target = net.edge_index[:, :2].T
     ties = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(n, n))
     return ties + ties.T
 
 
-def _spring_layout(net: Network) -> np.ndarray:
+def _spring_positions(net: Network) -> np.ndarray:
     import networkx as nx
 
     graph = nx.from_scipy_sparse_array(_ties(net).sqrt())
     # A weak tie from a hidden hub to every node keeps isolates from flying off.
     n = len(graph)
     graph.add_weighted_edges_from((n, node, 0.3) for node in range(n))
-    layout = nx.spring_layout(graph, k=2.5 / np.sqrt(n), iterations=150, seed=0)
-    xy = np.array([layout[node] for node in range(n)])
+    places = nx.spring_layout(graph, k=2.5 / np.sqrt(n), iterations=150, seed=0)
+    xy = np.array([places[node] for node in range(n)])
     # Open up the crowded core: keep each node's direction and its order from the centre.
     xy -= np.median(xy, axis=0)
     radius = np.maximum(np.hypot(*xy.T), 1e-12)
@@ -235,13 +254,14 @@ def _draw_matrix(ax: Axes, net: Network, layer: int, time: int, rank: np.ndarray
     return ax.imshow(mean, _INK, norm, aspect=aspect, interpolation="none", extent=extent)
 
 
-def _explain_matrix(net: Network, image: AxesImage, axes: list[Axes]) -> None:
+def _explain_matrix(net: Network, image: AxesImage, axes: list[Axes], legend: bool) -> None:
     """Put the panels on one scale, and draw it unless every cell is just 0 or 1."""
     images = [ax.images[-1] for ax in axes]
     image.set_clim(vmax=max(each.get_clim()[1] for each in images))
     for each in images:
         each.set_norm(image.norm)
     blocks = max(net.n_rows, len(net.nodes) - net.n_rows) > MAX_CELLS
-    if blocks or image.get_clim() != (0, 1) or (net.edge_weight % 1).any():
+    binary = not blocks and image.get_clim() == (0, 1) and not (net.edge_weight % 1).any()
+    if flag("legend", legend) and not binary:
         label = "mean weight in a block" if blocks else "weight"
         figure_of(axes[0]).colorbar(image, ax=axes, shrink=0.6, label=label)

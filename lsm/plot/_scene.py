@@ -16,6 +16,7 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.font_manager import FontProperties
 from scipy.linalg import orthogonal_procrustes
 
+from lsm._fit.display_text import shortened
 from lsm._fit.posterior import Posterior, locate
 from lsm._network.arguments import fraction
 from lsm._network.network import Network
@@ -41,12 +42,13 @@ class Scene:
         """With `truth`, a fit is turned to match the true positions as well as it can."""
         if isinstance(source, Network):
             mean = true_positions(source, layer)
-            projection, names = _plane(mean)
+            projection, names = _plane(mean, ~source.absent[:, layer])
             return cls(source, _flatten(mean, projection, mean), names)
         draws = partial(source.position_draws, layer=layer)
         mean = source.mean_position[:, source.position_layer(layer)]
         dim = mean.shape[-1]
-        rotation, true = np.eye(dim), None
+        rotation = np.eye(dim)
+        true = None
         if truth:
             true = true_positions(source.network, layer)
             if true.shape != mean.shape:
@@ -59,7 +61,7 @@ class Scene:
             flat = mean.reshape(-1, dim), (true - centre).reshape(-1, dim)
             rotation = orthogonal_procrustes(*flat)[0]
             mean = mean @ rotation + centre
-        projection, names = _plane(mean)
+        projection, names = _plane(mean, ~source.network.absent[:, layer])
         true_xy = None if true is None else _flatten(true, projection, mean)
         xy = _flatten(mean, projection, mean)
         return cls(source.network, xy, names, draws, rotation @ projection, true_xy)
@@ -140,11 +142,12 @@ def true_positions(net: Network, layer: int) -> np.ndarray:
     return net.truth["position"].values[:, layer]
 
 
-def _plane(position: np.ndarray) -> tuple[np.ndarray, tuple[str, str]]:
+def _plane(position: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, tuple[str, str]]:
     dim = position.shape[-1]
     if dim <= 2:
         return np.eye(dim, 2), ("coordinate 1", "coordinate 2" if dim == 2 else "rank")
-    vectors = np.linalg.eigh(np.cov(position.reshape(-1, dim).T))[1]
+    points = position[present] if present.sum() > 1 else position.reshape(-1, dim)
+    vectors = np.linalg.eigh(np.cov(points.T))[1]
     return vectors[:, :-3:-1], ("principal axis 1", "principal axis 2")
 
 
@@ -178,7 +181,8 @@ def draw_edges(ax: Axes, net: Network, xy: np.ndarray, layer: int, time: int) ->
     if not len(rows):
         return []
     rows = rows[spaced(len(rows), MAX_EDGES)]
-    ends, weight = xy[net.edge_index[rows, :2]], np.log1p(np.abs(net.edge_weight[rows]))
+    ends = xy[net.edge_index[rows, :2]]
+    weight = np.log1p(np.abs(net.edge_weight[rows]))
     width = 0.3 + 1.3 * weight / weight.max() if np.ptp(weight) else 0.6
     grey = 0.25 if len(rows) < 3000 else 0.65  # a mass of edges must stay paler than the nodes
     colour = (grey, grey, grey, float(np.clip(3 / np.sqrt(len(rows)), 0.03, 0.5)))
@@ -244,7 +248,7 @@ def draw_names(
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
     texts = {}
     for node, point in zip(nodes, points, strict=True):
-        name = str(wording.get(node, net.nodes[node]))
+        name = shortened(wording.get(node, net.nodes[node]))
         half = np.array([0.3 * size * len(name), 0.45 * size])
         options = point + gaps + sides * half
         recent = slice(-400, None)  # bounds the work when thousands are named

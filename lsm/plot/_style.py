@@ -8,12 +8,14 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CSS4_COLORS, Normalize, is_color_like, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from lsm._fit.display_text import shortened
 from lsm._network.network import Network
 
 # Okabe and Ito's palette, safe for colour-blind eyes.
@@ -21,6 +23,7 @@ PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F
 GREY, TRUTH = "#BBBBBB", "#AA3377"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MAX_LEGEND = 20
+WIDE = (6.4, 3.0)  # inches, of a chart with one panel
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -29,6 +32,27 @@ def one_panel(ax: Axes | None, size: tuple[float, float]) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
     return ax
+
+
+def grid(
+    shape: tuple[int, int], columns: int, size: tuple[float, float], **shared: Any
+) -> np.ndarray:
+    """Panels of this `size`, in an array of this `shape`. Each of its rows wraps at `columns`."""
+    groups, length = shape
+    rows = groups * -(-length // columns)
+    figsize = size[0] * columns, size[1] * rows
+    _, axes = plt.subplots(
+        rows, columns, figsize=figsize, layout="constrained", squeeze=False, **shared
+    )
+    axes = axes.reshape(groups, -1)
+    for spare in axes[:, length:].flat:
+        spare.remove()
+    return axes[:, :length]
+
+
+def even_columns(count: int, most: int) -> int:
+    """The columns that wrap `count` panels into rows of like length."""
+    return -(-count // -(-count // most))
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -50,13 +74,15 @@ def spaced(count: int, limit: int) -> np.ndarray:
     return np.arange(0, count, max(1, -(-count // limit)))
 
 
-def legend(ax: Axes | Figure, handles: Sequence[Any], labels: Sequence[Any], **where: Any) -> None:
-    """A legend, by default beside the panel. Labels may begin with `_` or hold `$`."""
+def draw_legend(
+    ax: Axes | Figure, handles: Sequence[Any], labels: Sequence[Any], **where: Any
+) -> None:
+    """A draw_legend, by default beside the panel. Labels may begin with `_` or hold `$`."""
     if isinstance(ax, Axes):
         where = {"loc": "upper left", "bbox_to_anchor": (1, 1)} | where
     box = ax.legend(handles, ["-"] * len(labels), frameon=False, **where)
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=str(label), **LITERAL)
+        text.set(text=shortened(label), **LITERAL)
     for line in box.get_lines():
         line.set_linewidth(2)
     box.get_title().set(**LITERAL)
@@ -66,13 +92,19 @@ def label_title(what: str, labels: pd.Index, k: int | None) -> str:
     """Name a layer or a time, unless it is the only one."""
     if k is None or len(labels) == 1:
         return ""
-    text = labels.astype(str)[k]
+    text = shortened(labels.astype(str)[k])
     return f"{what} {text}" if labels.dtype.kind in "iuf" else text
 
 
 def slice_title(net: Network, layer: int | None, time: int | None) -> str:
     parts = label_title("layer", net.layers, layer), label_title("time", net.times, time)
     return ", ".join(filter(None, parts))
+
+
+def truth_of(net: Network) -> xr.Dataset:
+    if net.truth is None:
+        raise ValueError("This network was not simulated, so it has no truth. Drop truth=True.")
+    return net.truth
 
 
 def node_values(net: Network, given: Any, name: str) -> pd.Series:
@@ -119,7 +151,7 @@ class NodeColours:
             self.rgba = np.repeat(to_rgba_array(color), len(net.nodes), axis=0)
             return
         values = node_values(net, color, "color")
-        self.title = "" if values.name is None else str(values.name)
+        self.title = "" if values.name is None else shortened(values.name)
         known = values.notna().to_numpy()
         self.rgba = np.repeat(to_rgba_array(GREY), len(values), axis=0)
         values = values[known]
@@ -157,8 +189,8 @@ class NodeColours:
             return
         title = self.title if self.groups else None
         if len(axes) > 1:
-            legend(figure, [*dots, *extra], labels, title=title, loc="outside right upper")
+            draw_legend(figure, [*dots, *extra], labels, title=title, loc="outside right upper")
         elif self.groups:
-            legend(axes[0], [*dots, *extra], labels, title=title, fontsize="small")
+            draw_legend(axes[0], [*dots, *extra], labels, title=title, fontsize="small")
         else:
-            legend(axes[0], extra, labels, loc="best", bbox_to_anchor=None, fontsize="small")
+            draw_legend(axes[0], extra, labels, loc="best", bbox_to_anchor=None, fontsize="small")

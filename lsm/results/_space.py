@@ -138,7 +138,8 @@ def _position_set(posterior: Posterior, layer: Any) -> tuple[int, np.ndarray]:
 
 def _prior_length(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the median length of a path under the prior, given each draw's step variance."""
-    step_sd = np.sqrt(np.ravel(posterior.variables.get("step_var", posterior.model.step_var)))
+    step_var: Any = posterior.variables.get("step_var", posterior.model.step_var)
+    step_sd = np.sqrt(np.ravel(step_var))
     n_steps = len(posterior.network.times) - 1
     mean, var, skew = stats.chi.stats(posterior.model.dim, moments="mvs")
     median = n_steps * mean - skew * np.sqrt(var) / 6  # of a sum, by Cornish and Fisher's expansion

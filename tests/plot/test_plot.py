@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from known_fits import known_fit, ring
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 from PIL import Image
 from scipy.spatial.distance import pdist
@@ -211,3 +212,28 @@ def test_several_times_in_a_plot_of_one(fit):
 def test_positions_before_a_fit_points_to_the_plot_of_the_data():
     with pytest.raises(ValueError, match=r"lsm\.plot\.network"):
         lsm.plot.positions(ring(3))
+
+
+@pytest.mark.parametrize("name", ["positions", "paths", "network", "adjacency", "traces"])
+def test_long_names_are_shortened_and_legends_optional(name):
+    names = [f"${'x' * 297}^{k}" for k in range(3)]
+    net = ring(names, times=names, node_data=pd.DataFrame({"group": names}))
+    options = {} if name in ("adjacency", "traces") else {"color": "group"}
+    for legend in True, False:
+        getattr(lsm.plot, name)(known_fit(net, draws=5), legend=legend, **options)
+        assert max(len(text.get_text()) for text in plt.gcf().findobj(Text)) < 90
+        assert bool(plt.gcf().findobj(Legend)) == (legend and name != "adjacency")
+
+
+def test_paths_leave_out_where_a_node_is_absent():
+    absent = np.zeros((4, 1, 3), bool)
+    absent[2, 0, 2] = absent[3] = True
+    net = lsm.Network.from_indices([(0, 1, 0, 0)], [1], nodes="abcd", times=range(3), absent=absent)
+    fit = known_fit(net, draws=5)
+    fit.posterior["position"].values[:, :, absent] = 1000
+    ax = lsm.plot.paths(fit)
+    last = mean_positions(fit)[[0, 1, 2], 0, [2, 2, 1]]
+    np.testing.assert_allclose(drawn(ax, PathCollection).get_offsets(), last)
+    assert len(drawn(ax, LineCollection).get_segments()) == 5
+    assert {text.get_text() for text in ax.texts} == set("abc")
+    assert all(panel.get_xlim()[1] < 100 for panel in [ax, *lsm.plot.network(fit).flat])

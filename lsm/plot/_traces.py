@@ -1,4 +1,4 @@
-"""Intercepts with their bands, traces, and the scan's selection probabilities."""
+"""The course of the chains: their draws, and a scan's selection probabilities."""
 
 from __future__ import annotations
 
@@ -6,84 +6,25 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import xarray as xr
-from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from lsm import results
+from lsm._fit.display_text import shortened
 from lsm._fit.posterior import Posterior, locate_one, locate_some
 from lsm._fit.quantities import parameters
+from lsm._network.arguments import flag
 from lsm._network.network import Network
 from lsm.plot._style import (
     LITERAL,
     PALETTE,
     TRUTH,
+    WIDE,
     colours,
-    label_title,
-    legend,
+    draw_legend,
     one_panel,
     slice_title,
-    spaced,
+    truth_of,
 )
-
-_SIZE = (6.4, 3.0)
-_DATE_FORMATS = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%S.%f"]  # years down to seconds
-
-
-def intercepts(
-    fit: Any,
-    *,
-    layer: Any = None,
-    interval: float = 0.9,
-    color: Any = PALETTE[0],
-    truth: bool = False,
-    ax: Axes | None = None,
-) -> Any:
-    """Posterior means of the intercepts, with a band for the central `interval`.
-
-    A temporal network gets a panel for each layer (`layer` chooses some), or with `ax` a line for
-    each. A network with one time gets one panel, with a bar for each layer. In place of a fit,
-    a table from `lsm.results.intercepts` is drawn with the interval that it holds.
-    """
-    table = fit if isinstance(fit, pd.DataFrame) else results.intercepts(fit, interval=interval)
-    if lacking := {"layer", "time", "mean", "lower", "upper"} - set(table):
-        raise ValueError(f"The table lacks {sorted(lacking)}. Use lsm.results.intercepts(fit).")
-    if truth:
-        table = table.assign(truth=_truth(Posterior.of(fit), "intercept").ravel())
-    layers, times = pd.Index(table["layer"].unique()), pd.Index(table["time"].unique())
-    ks = locate_some(layers, layer, "layer")
-    titles = [label_title("layer", layers, k) for k in ks]
-
-    if len(times) == 1:
-        ax = one_panel(ax, (6.4, 1.2 + 0.3 * len(ks)))
-        rows, y = table.iloc[ks], np.arange(len(ks))
-        ax.hlines(y, rows["lower"], rows["upper"], color=color)
-        ax.plot(rows["mean"].to_numpy(), y, "o", color=color)
-        if truth:
-            ax.plot(rows["truth"].to_numpy(), y, "+", color=TRUTH, markersize=9)
-        ax.set_yticks(y, titles, **LITERAL)
-        ax.set(xlabel="intercept", ylim=(len(ks) - 0.5, -0.5))
-        return ax
-
-    overlay = ax is not None and len(ks) > 1
-    panels = [one_panel(ax, _SIZE)] * len(ks) if ax is not None else _row_of_panels(len(ks))
-    lines = []
-    for j, panel in enumerate(panels):
-        rows = table[table["layer"] == layers[ks[j]]].set_index("time").reindex(times)
-        shade = colours(len(ks))[j] if overlay else color
-        x = _time_axis(panel, times)
-        panel.fill_between(x, rows["lower"], rows["upper"], color=shade, alpha=0.25, linewidth=0)
-        lines += panel.plot(x, rows["mean"], color=shade, marker="." if len(x) <= 50 else None)
-        if truth:
-            panel.plot(x, rows["truth"], "+", color=TRUTH, markersize=9)
-        if not overlay:
-            panel.set_title(titles[j], **LITERAL)
-        panel.set(xlabel="time", ylabel="intercept" if ax is not None or j % 3 == 0 else "")
-    if overlay:
-        legend(panels[0], lines, titles)
-    return panels[0] if ax is not None or len(ks) == 1 else np.array(panels)
 
 
 def traces(
@@ -95,6 +36,7 @@ def traces(
     pair: tuple[Any, Any] | None = None,
     node: Any = None,
     truth: bool = False,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Any:
     """Each chain's draws in order.
@@ -103,6 +45,14 @@ def traces(
     statistic such as "lp", "distance" with `pair=(node, node)`, or a node effect with `node=`.
     `layer` and `time` default to the first. Without a quantity, there is a panel each for up to
     ten parameters and "lp"; with `ax`, only the intercept.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.plot.traces(fit, pair=(0, 33)).get_ylabel()
+    'distance'
     """
     posterior = Posterior.of(fit)
     net = posterior.network
@@ -137,10 +87,10 @@ def traces(
             "pair=(node, node), and others in other layers or with node=."
         )
     if truth:
-        _truth(posterior, "intercept")
+        truth_of(net)
 
     if len(names) == 1:
-        panels = [one_panel(ax, _SIZE)]
+        panels = [one_panel(ax, WIDE)]
     else:
         size = (6.4, 0.6 + 1.4 * len(names))
         panels = plt.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]
@@ -151,13 +101,13 @@ def traces(
         lines = panel.plot(posterior.variables["draw"].values, chains.T, **style)
         if truth and (true := _true_value(net, name, layer=k, time=t, node=node)) is not None:
             panel.axhline(true, color=TRUTH, linestyle="--")
-        panel.set_ylabel(name.replace("[", "\n[", 1), **LITERAL)
+        panel.set_ylabel(shortened(name).replace("[", "\n[", 1), **LITERAL)
         panel.margins(x=0)
     panels[-1].set_xlabel("draw")
     if names[0] in ("intercept", "distance"):
         panels[0].set_title(slice_title(net, k, t), **LITERAL)
-    if 1 < len(lines) <= 8:
-        legend(panels[0], lines, [f"chain {c}" for c in posterior.variables["chain"].values])
+    if flag("legend", legend) and 1 < len(lines) <= 8:
+        draw_legend(panels[0], lines, [f"chain {c}" for c in posterior.variables["chain"].values])
     return panels[0] if len(names) == 1 else panels
 
 
@@ -168,12 +118,21 @@ def selection_probabilities(
     layer: Any = None,
     time: Any = None,
     chain: int = 0,
+    legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """How a random scan's chance of updating each node changed as it adapted.
 
     With `nodes`, or up to eight in the network, a line for each. Otherwise the median over the
     nodes, with bands for their middle half and their whole range.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> short = dict(draws=50, warmup=300, seed=1, progress=False, check=False)
+    >>> fit = lsm.sample(net, sampler=lsm.samplers.AMRSG(), **short)
+    >>> lsm.plot.selection_probabilities(fit, nodes=[0, 33]).figure.savefig("scan.png")
     """
     net = Posterior.of(fit).network
     if "sample_stats" not in fit.children or "selection_probability" not in fit["sample_stats"]:
@@ -188,7 +147,7 @@ def selection_probabilities(
     values = history.isel(chain=c, layer=k, time=t).transpose("adaptation", "node").values
     x = history["adaptation"].values
 
-    ax = one_panel(ax, _SIZE)
+    ax = one_panel(ax, WIDE)
     marker = "o" if len(x) == 1 else None
     if nodes is not None or len(chosen) <= len(PALETTE):
         ax.set_prop_cycle(color=colours(len(chosen)))
@@ -202,8 +161,8 @@ def selection_probabilities(
             ax.fill_between(x, low, high, color=PALETTE[0], alpha=0.15, linewidth=0),
         ]
         labels = ["median", "middle half", "all nodes"]
-    if len(labels) <= 12:
-        legend(ax, handles, labels, loc="best", bbox_to_anchor=None, ncols=min(3, len(labels)))
+    if flag("legend", legend) and len(labels) <= 12:
+        draw_legend(ax, handles, labels, loc="best", bbox_to_anchor=None, ncols=min(3, len(labels)))
     ax.set(xlabel="iteration", ylabel="selection probability")
     ax.set_ylim(0, min(1.02, 1.8 * np.nanmax(values)))
     ax.set_title(slice_title(net, k, t), **LITERAL)
@@ -219,12 +178,6 @@ def _scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
     }
 
 
-def _truth(posterior: Posterior, name: str) -> np.ndarray:
-    if posterior.network.truth is None:
-        raise ValueError("This network was not simulated, so it has no truth. Drop truth=True.")
-    return posterior.network.truth[name].values
-
-
 def _true_value(net: Network, quantity: str, layer: int, time: int, node: Any) -> float | None:
     """None for what was not simulated, and for clusters, whose labels need not be the true ones."""
     name, _, covariate = quantity.removesuffix("]").partition("[")
@@ -237,33 +190,3 @@ def _true_value(net: Network, quantity: str, layer: int, time: int, node: Any) -
                 return None
             true = true.sel({dim: label})
     return float(true)
-
-
-def _row_of_panels(count: int) -> list[Axes]:
-    columns = min(count, 3)
-    rows = -(-count // columns)
-    size = _SIZE if count == 1 else (7.0, 2.4 * rows)
-    layout: dict[str, Any] = {"figsize": size, "layout": "constrained", "squeeze": False}
-    axes = plt.subplots(rows, columns, sharey=True, **layout)[1].ravel()
-    for spare in axes[count:]:
-        spare.remove()
-    return list(axes[:count])
-
-
-def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
-    """Set up the horizontal axis, and return where each time lies on it."""
-    if times.dtype.kind in "iuf":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=times.dtype.kind != "f"))
-    elif times.dtype.kind == "M":
-        locator: Any = dates.AutoDateLocator(minticks=2, maxticks=6)
-        if len(times) <= 8:
-            locator = FixedLocator(dates.date2num(times.to_numpy()))
-        ax.xaxis.set_major_locator(locator)
-        formatter = dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS)
-        formatter.zero_formats[2] = _DATE_FORMATS[2]  # among days, the first keeps its number
-        ax.xaxis.set_major_formatter(formatter)
-    else:
-        ticks = spaced(len(times), 8)
-        ax.set_xticks(ticks, times.astype(str)[ticks], rotation=30, ha="right", **LITERAL)
-        return np.arange(len(times))
-    return times.to_numpy()

@@ -1,0 +1,123 @@
+"""Intercepts with their bands, by layer and time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
+
+from lsm import results
+from lsm._fit.display_text import shortened
+from lsm._fit.posterior import locate_some
+from lsm._network.arguments import flag
+from lsm.plot._style import (
+    LITERAL,
+    PALETTE,
+    TRUTH,
+    WIDE,
+    colours,
+    draw_legend,
+    grid,
+    label_title,
+    one_panel,
+    spaced,
+    truth_of,
+)
+
+_DATE_FORMATS = ["%Y", "%b", "%d\n%b", "%H:%M", "%H:%M", "%S.%f"]  # years down to seconds
+
+
+def intercepts(
+    fit: Any,
+    *,
+    layer: Any = None,
+    interval: float = 0.9,
+    color: Any = PALETTE[0],
+    truth: bool = False,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Any:
+    """Posterior means of the intercepts, with a band for the central `interval`.
+
+    A temporal network gets a panel for each layer (`layer` chooses some), or with `ax` a line for
+    each. A network with one time gets one panel, with a bar for each layer. In place of a fit,
+    a table from `lsm.results.intercepts` is drawn with the interval that it holds.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(lsm.Model(), nodes=10, times=3, intercept=1, seed=1)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> lsm.plot.intercepts(fit, truth=True).figure.savefig("intercepts.png")
+    """
+    table = fit if isinstance(fit, pd.DataFrame) else results.intercepts(fit, interval=interval)
+    if lacking := {"layer", "time", "mean", "lower", "upper"} - set(table):
+        raise ValueError(f"The table lacks {sorted(lacking)}. Use lsm.results.intercepts(fit).")
+    if truth:
+        table = table.assign(truth=truth_of(results.network(fit))["intercept"].values.ravel())
+    layers, times = pd.Index(table["layer"].unique()), pd.Index(table["time"].unique())
+    ks = locate_some(layers, layer, "layer")
+    titles = [label_title("layer", layers, k) for k in ks]
+
+    if len(times) == 1:
+        ax = one_panel(ax, (6.4, 1.2 + 0.3 * len(ks)))
+        rows = table.iloc[ks]
+        y = np.arange(len(ks))
+        ax.hlines(y, rows["lower"], rows["upper"], color=color)
+        ax.plot(rows["mean"].to_numpy(), y, "o", color=color)
+        if truth:
+            ax.plot(rows["truth"].to_numpy(), y, "+", color=TRUTH, markersize=9)
+        ax.set_yticks(y, titles, **LITERAL)
+        ax.set(xlabel="intercept", ylim=(len(ks) - 0.5, -0.5))
+        return ax
+
+    overlay = ax is not None and len(ks) > 1
+    if ax is not None or len(ks) == 1:
+        panels = [one_panel(ax, WIDE)] * len(ks)
+    else:
+        columns = min(len(ks), 3)
+        panels = list(grid((1, len(ks)), columns, (7 / columns, 2.4), sharey=True)[0])
+    lines = []
+    for j, panel in enumerate(panels):
+        rows = table[table["layer"] == layers[ks[j]]].set_index("time").reindex(times)
+        shade = colours(len(ks))[j] if overlay else color
+        x = _time_axis(panel, times)
+        panel.fill_between(x, rows["lower"], rows["upper"], color=shade, alpha=0.25, linewidth=0)
+        lines += panel.plot(x, rows["mean"], color=shade, marker="." if len(x) <= 50 else None)
+        if truth:
+            panel.plot(x, rows["truth"], "+", color=TRUTH, markersize=9)
+        if not overlay:
+            panel.set_title(titles[j], **LITERAL)
+        panel.set(xlabel="time", ylabel="intercept" if ax is not None or j % 3 == 0 else "")
+    if flag("legend", legend) and overlay:
+        draw_legend(panels[0], lines, titles)
+    return panels[0] if ax is not None or len(ks) == 1 else np.array(panels)
+
+
+def _time_axis(ax: Axes, times: pd.Index) -> np.ndarray:
+    """Set up the horizontal axis, and return where each time lies on it."""
+    if times.dtype.kind in "iuf":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=times.dtype.kind != "f"))
+    elif times.dtype.kind == "M":
+        locator: Any = dates.AutoDateLocator(minticks=2, maxticks=6)
+        if len(times) <= 8:
+            locator = FixedLocator(dates.date2num(times.to_numpy()))
+        ax.xaxis.set_major_locator(locator)
+        formatter = dates.ConciseDateFormatter(locator, formats=_DATE_FORMATS)
+        formatter.zero_formats[2] = _DATE_FORMATS[2]  # among days, the first keeps its number
+        ax.xaxis.set_major_formatter(formatter)
+    else:
+        ticks = spaced(len(times), 8)
+        ax.set_xticks(
+            ticks,
+            [shortened(text) for text in times.astype(str)[ticks]],
+            rotation=30,
+            ha="right",
+            **LITERAL,
+        )
+        return np.arange(len(times))
+    return times.to_numpy()
