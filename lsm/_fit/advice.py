@@ -24,8 +24,7 @@ def advice(fit: xr.DataTree, posterior: Posterior, *, modes: bool, clusters: boo
         ending = f"use {remedies}" if remedies else "report what the chains agree on"
         sentences.append(f"If that does not help, the posterior has several modes: {ending}.")
     if clusters:
-        fewer = "none" if posterior.model.clusters == 2 else "fewer"
-        sentences.append(f"Clusters that the network does not support also wander: try {fewer}.")
+        sentences.append("Clusters that the network does not support wander: try fewer, or none.")
     if n_chains == 1:
         sentences.append("One chain cannot reveal other modes: use chains=4.")
     return " ".join(sentences)
