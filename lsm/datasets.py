@@ -53,7 +53,8 @@ def kenya() -> Network:
     people["age"] = pd.Categorical.from_codes(people.age, _AGES, ordered=True)
 
     pairs = np.sort([people.index.get_indexer(rows.m1), people.index.get_indexer(rows.m2)], axis=0)
-    (layer, days), (time, hours) = (pd.factorize(rows[c], sort=True) for c in ("day", "hour"))
+    layer, days = pd.factorize(rows.day, sort=True)
+    time, hours = pd.factorize(rows.hour, sort=True)
     edges = np.unique(np.column_stack([*pairs, layer, time]), axis=0)
     return Network.from_indices(
         edges, np.ones(len(edges)), nodes=people.index, layers=days, times=hours, node_data=people
@@ -78,7 +79,8 @@ def _archive() -> Path:
 
     import pooch
 
-    cache, failures = _cache_folder(), []
+    cache = _cache_folder()
+    failures = []
     for url in _URLS:
         downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
         try:

@@ -11,7 +11,8 @@ def weights_at(net: Network, dyads: np.ndarray) -> np.ndarray:
     """The observed value of each dyad, or NaN."""
     if not net.directed:
         dyads = np.column_stack([np.sort(dyads[:, :2], axis=1), dyads[:, 2:]])
-    keys, y = dyad_keys(dyads, net.shape), np.zeros(len(dyads))
+    keys = dyad_keys(dyads, net.shape)
+    y = np.zeros(len(dyads))
     for listed, values in (net.edge_index, net.edge_weight), (net.missing_index, np.nan):
         if len(listed):
             known = dyad_keys(listed, net.shape)

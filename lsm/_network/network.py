@@ -206,7 +206,8 @@ class Network:
         return hash((self.shape, self.directed, self.n_rows, len(self.edge_weight)))
 
     def __repr__(self) -> str:
-        n, weight = len(self.nodes), self.edge_weight
+        n = len(self.nodes)
+        weight = self.edge_weight
         kind = "directed" if self.directed else "undirected"
         if self.bipartite:
             kind = f"bipartite, {self.n_rows:,} rows by {n - self.n_rows:,} columns"

@@ -1,4 +1,4 @@
-"""`lsm.network`: each kind of input has a reader that returns `Ties`; `build` applies the rules."""
+"""`lsm.network`: each kind of input has a reader that returns `Ties`; `assemble` joins them."""
 
 import os
 import sys
@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lsm._network.arguments import explained
 from lsm._network.network import Network
-from lsm._read.build import build
+from lsm._read.assemble import assemble
 from lsm._read.columns import ROLES
 from lsm._read.combine import as_layers, as_times
 from lsm._read.files import from_file, node_file
 from lsm._read.graph import from_graph
-from lsm._read.layout import from_frame
 from lsm._read.matrix import from_array, from_dataarray, from_sparse
 from lsm._read.options import Options
+from lsm._read.table_kind import from_frame
 from lsm._read.ties import Ties
 
 
@@ -61,7 +62,7 @@ def network(
         All node labels in order, or a DataFrame or file of nodes and their attributes. A list of
         lists, or a dict by time or layer, says who is present when.
     directed
-        An edge list is undirected unless this is True. A graph or matrix speaks for itself.
+        A plain edge list is undirected unless this is True. A graph or matrix speaks for itself.
     bipartite
         Rows (sources) and columns (targets) are two kinds of node.
     bin
@@ -73,6 +74,12 @@ def network(
         "unlisted": a node is unobserved in each layer and time whose input does not list it.
     format, header, sep, decimal, dayfirst, encoding, sheet, member
         Settle what a file leaves ambiguous. The error or warning names the one that is needed.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> lsm.network([("Ana", "Bo"), ("Bo", "Cy")], directed=True).nodes.tolist()
+    ['Ana', 'Bo', 'Cy']
     """
     options = Options(
         source, target, weight, layer, time, directed, bipartite, bin, repeats, absent,
@@ -82,8 +89,13 @@ def network(
         return data
     parts = _read(data, options)
     if isinstance(nodes, str | os.PathLike):
-        nodes = node_file(nodes, parts)
-    return build(parts, nodes, options)
+        nodes = node_file(nodes, parts, options.decimal)
+    return assemble(parts, _as_pandas(nodes), options)
+
+
+def _as_pandas(data: Any) -> Any:
+    """The tables of polars and Arrow convert themselves."""
+    return data.to_pandas() if hasattr(data, "to_pandas") else data
 
 
 def _read(data: Any, options: Options) -> list[Ties]:
@@ -91,10 +103,12 @@ def _read(data: Any, options: Options) -> list[Ties]:
         raise TypeError("This is a fit. lsm.results.network(fit) returns its network.")
     if isinstance(data, Mapping | list | tuple) and not len(data):
         raise ValueError(f"The {type(data).__name__} is empty. Give at least one network or edge.")
-    if isinstance(data, Mapping):
-        return as_layers({name: _read_item(name, item, options) for name, item in data.items()})
-    if isinstance(data, list | tuple) and not _is_row(data[0]):
-        return as_times([_read_item(k, item, options) for k, item in enumerate(data)])
+    if isinstance(data, Mapping) or (isinstance(data, list | tuple) and not _is_row(data[0])):
+        items = {}
+        for name, item in data.items() if isinstance(data, Mapping) else enumerate(data):
+            with explained(f"In item {name!r}"):
+                items[name] = _read(item, options)
+        return as_layers(items) if isinstance(data, Mapping) else as_times(list(items.values()))
     ties = _read_one(data, options)
     unused = [role for role in ROLES if options.names(role)]
     if unused and ties.kind == "matrix" and not isinstance(data, xr.DataArray):
@@ -105,21 +119,13 @@ def _read(data: Any, options: Options) -> list[Ties]:
     return [ties]
 
 
-def _read_item(name: Any, item: Any, options: Options) -> list[Ties]:
-    try:
-        return _read(item, options)
-    except (ValueError, TypeError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"In item {name!r}: {error}") from None
-
-
 def _read_one(data: Any, options: Options) -> Ties:
     if isinstance(data, Network):
         return _from_network(data)
-    if isinstance(data, pd.DataFrame):
-        return from_frame(data, options)
     if isinstance(data, xr.DataArray):
         return from_dataarray(data, options)
+    if isinstance(frame := _as_pandas(data), pd.DataFrame):
+        return from_frame(frame, options)
     if isinstance(data, str | os.PathLike) or hasattr(data, "read"):
         return from_file(data, options)
     # Whoever holds a graph or a sparse matrix has imported its library already.
@@ -140,7 +146,7 @@ def _read_one(data: Any, options: Options) -> Ties:
         return from_frame(pd.DataFrame(data), options) if is_table else from_array(data, options)
     raise TypeError(
         f"Cannot read a network from {type(data).__name__}. Pass a path, an array, a sparse "
-        "matrix, a networkx graph, a DataFrame, a DataArray, or a list or dict of these."
+        "matrix, a networkx graph, a pandas DataFrame, a DataArray, or a list or dict of these."
     )
 
 
@@ -148,27 +154,14 @@ def _is_row(item: Any) -> bool:
     """Whether this is a row of a table, and not a network."""
     if isinstance(item, np.ndarray):
         return item.ndim == 1
-    return (
-        isinstance(item, list | tuple)
-        and len(item) > 0
-        and all(cell is None or np.isscalar(cell) for cell in item[:2])
-    )
+    cells = item[:2] if isinstance(item, list | tuple) else ()
+    return len(cells) > 0 and all(cell is None or np.isscalar(cell) for cell in cells)
 
 
 def _from_network(net: Network) -> Ties:
-    missing = net.missing
-    labels = net.nodes, net.nodes, net.layers, net.times
-    gaps = np.column_stack(
-        [x.get_indexer(missing[c]) for x, c in zip(labels, missing, strict=True)]
-    )
-    return Ties(
-        "graph",
-        net.nodes,
-        np.concatenate([net.edge_index, gaps]),
-        np.append(net.edge_weight, np.full(len(gaps), np.nan)),
-        net.directed,
-        net.n_rows,
-        net.layers,
-        net.times,
-        net.node_data,
-    )
+    axes = zip((net.nodes, net.nodes, net.layers, net.times), net.missing.items(), strict=True)
+    gaps = np.column_stack([labels.get_indexer(column) for labels, (_, column) in axes])
+    dyads = np.concatenate([net.edge_index, gaps])
+    weight = np.append(net.edge_weight, np.full(len(gaps), np.nan))
+    ties = Ties("graph", net.nodes, dyads, weight, net.directed, net.n_rows)
+    return replace(ties, layers=net.layers, times=net.times, node_data=net.node_data)

@@ -17,15 +17,16 @@ from lsm._read.options import warn
 Where = Callable[[int], str]  # Names the place of the k-th value, for a message.
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", "."}
-_GROUP = r"[ '’]"
 _SPELLINGS = {
-    decimal: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}(({_GROUP}|[{other}])\d{{3}})+)([{decimal}]\d*)?"
-        rf"|[{decimal}]\d+)(e[+-]?\d+)?"
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([ '’{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
     )
-    for decimal, other in (".,", ",.")
+    for mark, other in (".,", ",.")
 }
-_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_PLAIN = {mark: str.maketrans(mark, ".", " '’" + other) for mark, other in (".,", ",.")}
+_ERRORS = {"#N/A", "N/A", "<NA>", "NaN", "NULL"}  # NA, Nan and None may be names.
+_ROUND = re.compile(r"[0-9]{1,15}(\.0*)?|[1-9]e\+0[0-9]")
+_WORDS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0} | dict.fromkeys(MISSING, np.nan)
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0+)?|[0-9]\.[0-9]{6,}e\+(0[0-9]|1[0-4])")
 
@@ -56,7 +57,7 @@ def is_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float | np.number | np.bool_) or cell is None or cell is pd.NA
     text = _simplified(cell)
-    return text in MISSING or text in _WORDS or any(p.fullmatch(text) for p in _SPELLINGS.values())
+    return text in _WORDS or any(p.fullmatch(text) for p in _SPELLINGS.values())
 
 
 def text_labels(labels: pd.Index) -> pd.Index:
@@ -71,15 +72,24 @@ def text_labels(labels: pd.Index) -> pd.Index:
     return pd.Index(texts)
 
 
+def file_labels(texts: list[str]) -> pd.Index:
+    """Labels from a file of another kind, read like those of a table."""
+    return text_labels(pd.Index(list(map(tidy, texts))))
+
+
 def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
     """Labels that differ by a slip of the hand stay apart, but not in silence."""
-    if labels.dtype.kind != "O":
-        return
     seen: dict[str, str] = {}
-    for label in map(str, labels.tolist()):
+    texts = list(map(str, labels.tolist())) if labels.dtype.kind == "O" else []
+    others = [text for text in texts if text.lower() not in MISSING]
+    for label in texts:
         if "\n" in label:
             return warn(f"The {what} {label[:60]!r} holds a line break. Is a quote left open?")
-        if (twin := seen.setdefault(_simplified(label).rstrip("."), label)) != label:
+        core = _simplified(label)
+        if core in MISSING and (label in _ERRORS or all(map(_WHOLE.fullmatch, others))):
+            return warn(f"The {what} {label!r} looks like a missing value. If so, remove its rows.")
+        core = f"{float(core):.0f}" if _ROUND.fullmatch(core) else core.rstrip(".")
+        if (twin := seen.setdefault(core, label)) != label:
             return warn(
                 f"The {what}s {twin!r} and {label!r} look alike and are kept apart. "
                 "If they are one, spell them the same."
@@ -92,14 +102,12 @@ def numbers(values: pd.Index, where: Where, decimal: str | None, *, doubt: bool)
     All share one decimal mark, which any value such as 2.5 or 1.234,5 settles. If none does,
     1,234 is ambiguous, and so is 1.234 if the file gives cause for `doubt`.
     """
-    result: np.ndarray | None
     if values.dtype.kind in "biuf":
         result = values.to_numpy(np.float64, na_value=np.nan)
     else:
         cells = values.tolist()
-        result = _plain_numbers(cells, decimal, doubt)
-        if result is None:
-            result = _spelled_numbers(cells, where, decimal, doubt)
+        mark = decimal or _decimal_mark(cells, where, doubt)
+        result = np.array([_number(cell, mark, where, k) for k, cell in enumerate(cells)], float)
     if np.isinf(result).any():
         k = int(np.argmax(np.isinf(result)))
         raise ValueError(
@@ -109,67 +117,36 @@ def numbers(values: pd.Index, where: Where, decimal: str | None, *, doubt: bool)
     return result
 
 
-def _plain_numbers(cells: list[Any], decimal: str | None, doubt: bool) -> np.ndarray | None:
-    """The quick way, for numbers with one kind of mark that is surely the decimal one."""
-    text = "\0".join(map(str, cells))
-    mark = decimal or ("," if "," in text else ".")
-    if "_" in text or {".": ",", ",": "."}[mark] in text:
-        return None
-    is_sure = decimal or mark not in text or (mark == "." and not doubt)
-    if not (is_sure or any(list(_readings(str(x), ".,")) == [mark] for x in cells[:1000])):
-        return None
-    try:
-        return np.array(text.replace(",", ".").split("\0"), np.float64).reshape(len(cells))
-    except ValueError:
-        return None
-
-
-def _spelled_numbers(
-    cells: list[Any], where: Where, decimal: str | None, doubt: bool
-) -> np.ndarray:
-    result = np.full(len(cells), np.nan)
-    readings: dict[int, dict[str, float]] = {}
+def _decimal_mark(cells: list[Any], where: Where, doubt: bool) -> str:
+    ambiguous = None
     for k, cell in enumerate(cells):
-        text = _simplified(str(cell))
-        if text in MISSING:
-            continue
-        if is_number(cell) and not isinstance(cell, str):
-            result[k] = cell
-        elif text in _WORDS:
-            result[k] = _WORDS[text]
-        elif found := _readings(text, decimal or ".,"):
-            readings[k] = found
-        else:
-            raise ValueError(
-                f"The value {cell!r} in {where(k)} is not a finite number"
-                + (f" with the decimal mark {decimal!r}" if decimal else "")
-                + ". Correct it, or write NA for a missing value."
-            )
-    proofs = {next(iter(found)): k for k, found in reversed(readings.items()) if len(found) == 1}
-    if len(proofs) == 2:
-        first, second = sorted(proofs.values())
-        raise ValueError(
-            f"{cells[first]!r} in {where(first)} and {cells[second]!r} in {where(second)} use "
-            "different decimal marks. Write all numbers one way."
-        )
-    mark = next(iter(proofs), ".")
-    for k, found in readings.items():
-        if not proofs and found["."] != found[","] and (doubt or "," in cells[k]):
-            raise ValueError(
-                f"The value {cells[k]!r} in {where(k)} is ambiguous: {found['.']:g} with "
-                f"decimal='.', or {found[',']:g} with decimal=','. Pass one of them."
-            )
-        result[k] = found[mark]
-    return result
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            marks = [mark for mark in ".," if _SPELLINGS[mark].fullmatch(_simplified(cell))]
+            if len(marks) == 1:
+                return marks[0]
+            if marks and (doubt or "," in cell) and not ambiguous:
+                point, comma = (_number(cell, mark, where, k) for mark in marks)
+                ambiguous = (
+                    f"The value {cell!r} in {where(k)} is ambiguous: {point:g} with "
+                    f"decimal='.', or {comma:g} with decimal=','. Pass one of them."
+                )
+    if ambiguous:
+        raise ValueError(ambiguous)
+    return "."
 
 
-def _readings(text: str, marks: str) -> dict[str, float]:
-    """The value of the text under each decimal mark that can explain it."""
-    return {
-        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
-        for mark in marks
-        if _SPELLINGS[mark].fullmatch(text)
-    }
+def _number(cell: Any, mark: str, where: Where, k: int) -> float:
+    if not isinstance(cell, str) and is_number(cell):
+        return cell
+    if _SPELLINGS[mark].fullmatch(text := _simplified(str(cell))):
+        return float(text.translate(_PLAIN[mark]))
+    if text in _WORDS:
+        return _WORDS[text]
+    problem = "and the others use different decimal marks" if is_number(text) else "is no number"
+    raise ValueError(
+        f"The value {cell!r} in {where(k)} {problem}. Write a finite number with the decimal mark "
+        f"{mark!r}, or NA for a missing value."
+    )
 
 
 def _simplified(text: str) -> str:

@@ -1,7 +1,7 @@
 """Which column of an edge list is the source, the target, the weight, the layer and the time."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ _PAIRS = (
     "sender:receiver sender:recipient origin:destination origin:dest ego:alter tail:head "
     "orig:dest orig:destination exporter:importer caller:callee i:j u:v"
 )
-_STEM = "(?:node|vertex|id|actor|person|name|user|individual|character|country|region|city|v|n)"
+_STEM = "(?:node|vertex|id|actor|person|name|user|individual|character|country|v|n)"
 _USUAL = {
     "weight": "weight weights value count counts w n freq frequency flow strength",
     "layer": "layer layerid relation",
     "time": "time timestamp datetime date t year month week day hour wave period",
+    "node": "node nodeid id name label vertex",
 }
 
 
@@ -32,8 +33,7 @@ def endpoints(names: Sequence[Any]) -> tuple[int, int] | None:
     keys = [key(name) for name in names]
     short = [re.sub(rf"(?<=.){_STEM}?(?:id|name|node)$|^node(?=\D)", "", k) for k in keys]
     for spelled in keys, short:
-        for pair in _PAIRS.split():
-            first, second = pair.split(":")
+        for first, second in (pair.split(":") for pair in _PAIRS.split()):
             if first in spelled and second in spelled:
                 return spelled.index(first), spelled.index(second)
     for k, name in enumerate(keys):
@@ -45,15 +45,23 @@ def endpoints(names: Sequence[Any]) -> tuple[int, int] | None:
     return None
 
 
+def is_numbered_pair(names: Sequence[Any]) -> bool:
+    """Whether the first names are such as word1 and word2."""
+    return bool(re.fullmatch(r"(\D+)1 \1[2]", " ".join(map(key, names[:2]))))
+
+
+def names_an_id(name: Any) -> bool:
+    """Whether a column is called like person, ID or staff_id."""
+    return bool(re.search(rf"(?i)^{_STEM}$|[\W_]id$|^{_STEM}id$|(?-i:[a-z]I[Dd]$)", str(name)))
+
+
 def names_all(names: Sequence[Any], labels: Collection[Any]) -> bool:
     """Whether each label, whatever its case, names a column of its own, as in a matrix."""
     if not 1 < len(labels) < len(names):
         return False
-    spellings: tuple[Callable[[Any], str], ...] = str, lambda label: str(label).casefold()
     return any(
-        len(found := set(map(spell, labels)) - {""}) == len(labels)
-        and found <= set(map(spell, names))
-        for spell in spellings
+        len({spell(str(x)) for x in labels} & {spell(str(x)) for x in names} - {""}) == len(labels)
+        for spell in (str, str.casefold)
     )
 
 
@@ -82,10 +90,9 @@ def assign_roles(names: Sequence[Any], options: Options) -> dict[str, int]:
         if position in roles.values():
             raise ValueError(f"The column {names[position]!r} is given twice, once as {role}=.")
         roles[role] = position
-    for role, position in zip(ROLES, endpoints(names) or (), strict=False):
-        if role not in roles and position not in roles.values():
-            roles[role] = position
-    for role in _USUAL:
+    ends = zip(ROLES, endpoints(names) or (), strict=False)
+    roles = {role: k for role, k in ends if k not in roles.values()} | roles
+    for role in ROLES[2:]:
         if role in roles or getattr(options, role) is False:
             continue
         found = [k for k in usual(role, names) if k not in roles.values()]

@@ -1,12 +1,14 @@
 """Several inputs on one set of nodes, layers and times, matched by label."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsm._network.labels import node_labels, plain, slice_labels
-from lsm._read.options import MAX_NODES, MAX_SLICES, Options, warn, within
+from lsm._read.cells import distinct, warn_of_lookalikes
+from lsm._read.options import MAX_NODES, MAX_SLICES, warn, within
 from lsm._read.ties import Ties, locate
 from lsm._read.times import binned, warn_of_unequal_gaps
 
@@ -49,8 +51,7 @@ def common_nodes(parts: list[Ties]) -> tuple[pd.Index, int, list[np.ndarray]]:
     """All nodes, the number of rows, and where each part's nodes are among them."""
     if len({part.n_rows > 0 for part in parts if len(part.nodes)}) > 1:
         raise ValueError("Some inputs are bipartite and some are not. Pass bipartite= for all.")
-    shapes = {(p.n_rows, len(p.nodes)) for p in parts}
-    if len(shapes) > 1 and not all(part.labelled for part in parts):
+    if len({(p.n_rows, len(p.nodes)) for p in parts}) > 1 and not all(p.labelled for p in parts):
         sizes = sorted({len(part.nodes) for part in parts})
         raise ValueError(
             f"The inputs differ in shape, with {sizes} nodes, and a plain matrix has no labels to "
@@ -78,24 +79,25 @@ def _union(parts: list[Ties], column: bool) -> pd.Index:
         return pd.Index([], np.int64)
     labels = [side.infer_objects() for _, side in sides]
     if len({side.dtype.kind for side in labels}) > 1:
-        typed = [side for part, side in sides if not part.from_file]
-        if typed:
+        if typed := [side for part, side in sides if not part.from_file]:
             node_labels(typed[0].append(typed[1:]).unique())  # Refuses 1 beside "1".
         labels = [side.astype(str) for side in labels]
     nodes = node_labels(labels[0].append(labels[1:]).unique())
     within(len(nodes), MAX_NODES, "The number of nodes")
+    if any(part.kind == "edges" for part in parts):
+        warn_of_lookalikes(nodes, "node")
     return nodes.sort_values() if all(part.kind == "edges" for part in parts) else nodes
 
 
 def common_slices(
-    parts: list[Ties], role: str, options: Options
+    parts: list[Ties], role: str, width: Any = None, quiet: bool = False
 ) -> tuple[pd.Index, list[np.ndarray]]:
-    """All layers or times, and where each part's are among them."""
+    """All layers or times, and where each part's are among them. `width` bins times."""
     own = [getattr(part, role + "s") for part in parts]
     named = [labels for labels in own if labels is not None]
     if not named:
-        if role == "time" and options.bin is not None:
-            raise ValueError(f"bin={options.bin!r} needs times. Pass time= to name their column.")
+        if width is not None:
+            raise ValueError(f"bin={width!r} needs times. Pass time= to name their column.")
         return pd.RangeIndex(1), [np.zeros(1, np.int64)] * len(parts)
     for k, part in enumerate(parts):
         if own[k] is None and len(part.dyads):
@@ -105,18 +107,16 @@ def common_slices(
             examples = {labels.dtype.kind: plain(labels[0]) for labels in named}
             raise ValueError(f"The times {list(examples.values())} differ in type. Use one type.")
         named = [labels.astype(str) for labels in named]
-    labels = slice_labels(named[0].append(named[1:]).unique(), role)
-    if role == "time" and labels.dtype.kind != "O":
-        labels = labels.sort_values()
-    positions = [locate(labels[:0] if index is None else index, labels) for index in own]
-    if role == "time" and options.bin is not None:
-        bins, labels = binned(labels, options.bin)
-        return labels, [bins[position] for position in positions]
-    if len(labels) > MAX_SLICES:
+    codes, labels = distinct(named[0].append(named[1:]))
+    if width is not None:
+        bins, labels = binned(labels, width, quiet)
+        codes = bins[codes]
+    elif len(labels := slice_labels(labels, role)) > MAX_SLICES:
         raise ValueError(
             f"There are {len(labels):,} {role}s, above the limit of {MAX_SLICES:,}. "
             + ("Pass bin= to group them." if role == "time" else "Is layer= the right column?")
         )
-    if role == "time":
+    elif role == "time" and labels.dtype.kind != "O":
+        codes, labels = pd.factorize(labels[codes], sort=True)
         warn_of_unequal_gaps(labels)
-    return labels, positions
+    return labels, np.split(codes, np.cumsum([0 if x is None else len(x) for x in own])[:-1])

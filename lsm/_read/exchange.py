@@ -1,19 +1,24 @@
 """Formats that networkx, SciPy and Arrow parse: GraphML, GEXF, GML, Matrix Market, Parquet."""
 
+import copy
 import io
 import re
 import warnings
 from dataclasses import replace
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
+import scipy
 
 from lsm._network.labels import as_index
-from lsm._read.cells import text_labels, tidy
+from lsm._read.cells import file_labels
 from lsm._read.graph import from_graph
 from lsm._read.matrix import from_array, from_sparse
 from lsm._read.options import MAX_BYTES, MAX_CELLS, MAX_MARKUP_BYTES, MAX_NODES, Options, within
 from lsm._read.ties import Ties
+
+_TIMED = r"<(node|edge|spell|slice|attvalue)\s[^>]*\b(start|end|timestamp|interval)(open|s)?\s*="
 
 
 def from_markup(text: str, form: str, options: Options) -> Ties:
@@ -21,50 +26,67 @@ def from_markup(text: str, form: str, options: Options) -> Ties:
     import networkx as nx
 
     within(len(text), MAX_MARKUP_BYTES, f"The characters of a {form} file")
+    # networkx reads yEd's groups, and passes over any other graph but the first.
+    n_graphs = len(re.findall(r"<nodes[\s>]" if form == "gexf" else r"<graph[\s>]", text))
+    if form != "gml" and n_graphs > 1 + text.count('foldertype="group"'):
+        raise ValueError("Nested or several graphs are not read. Export one flat graph.")
+    if form == "gexf" and options.time is None and re.search(_TIMED, text):
+        raise ValueError(
+            "The times of a dynamic GEXF graph are not read. Export an edge list with times, "
+            "or pass time=False for one network of all its edges."
+        )
     try:
-        if form == "gml":
-            # Real files repeat edges without declaring a multigraph, which networkx refuses.
-            text = re.sub(r"(?m)^\s*multigraph\s+\d|(?<=\[)\s*multigraph\s+\d", "", text)
-            text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-            graph = nx.parse_gml(text, label=None)
-        else:
-            text = re.sub(r"^\s*<\?xml.*?\?>", "", text)  # Its encoding no longer applies.
-            if form == "gexf":
-                graph = nx.read_gexf(io.StringIO(text))
-            else:
-                graph = nx.parse_graphml(text, force_multigraph=True)
+        graph = {"gml": _gml, "gexf": _gexf, "graphml": _graphml}[form](nx, text.lstrip())
     except Exception as error:  # The parsers raise errors of many types on a damaged file.
         raise ValueError(f"It is not valid {form} ({error}). Export it again.") from None
-    _fill_default_attributes(graph)
+    for kind, items in ("node", graph.nodes), ("edge", graph.edges):
+        for *_, attributes in items(data=True):
+            attributes.update(graph.graph.get(f"{kind}_default", {}) | attributes)
     return _relabelled(from_graph(graph, options))
 
 
-def _fill_default_attributes(graph: Any) -> None:
-    for kind, items in ("node", graph.nodes), ("edge", graph.edges):
-        if defaults := graph.graph.get(f"{kind}_default"):
-            for *_, attributes in items(data=True):
-                attributes.update(defaults | attributes)
+def _gml(nx: Any, text: str) -> Any:
+    # networkx refuses repeated edges unless a multigraph is declared, and takes 5e-05 for 5.
+    text = re.sub(r"(?m)^\s*multigraph\s+\d|(?<=\[)\s*multigraph\s+\d", "", text)
+    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    text = re.sub(r'"[^"]*"|(\s[+-]?\d+)(?=[eE][+-]?\d)', lambda m: m[0] + "." * bool(m[1]), text)
+    return nx.parse_gml(text, label=None)
+
+
+def _gexf(nx: Any, text: str) -> Any:
+    # networkx knows version 1.3 only from 3.6 on, and wants every edge of the default type.
+    text = re.sub(r"//(www\.)?gexf\.net/1\.3", "//www.gexf.net/1.2draft", text)
+    root: Any = ElementTree.XML(text)
+    default = root.find("{*}graph").get("defaultedgetype")
+    is_arc = {edge: edge.get("type", default) == "directed" for edge in root.iterfind(".//{*}edge")}
+    if default == "directed" or any(is_arc.values()):
+        root.find("{*}graph").set("defaultedgetype", "directed")
+        for edge in is_arc:
+            edge.set("type", "directed" if is_arc[edge] else "mutual")
+    return nx.read_gexf(io.BytesIO(ElementTree.tostring(root)))
+
+
+def _graphml(nx: Any, text: str) -> Any:
+    root = ElementTree.XML(text)
+    for key in root.findall("{*}key"):
+        if key.get("for", "all") == "all":  # networkx drops the default of such a key.
+            root.append(twin := copy.deepcopy(key))
+            twin.attrib |= {"for": "node", "id": f"{key.get('id')} of nodes"}
+            key.set("for", "edge")
+    return nx.parse_graphml(ElementTree.tostring(root, "unicode"), force_multigraph=True)
 
 
 def _relabelled(ties: Ties) -> Ties:
-    data, labels = ties.node_data, ties.nodes
-    for name in "label", "name":
-        if data is not None and name in data and data[name].notna().all() and data[name].is_unique:
-            labels, data = as_index(data[name]), data.drop(columns=name)
-            break
-    return replace(ties, nodes=file_labels(labels.astype(str).tolist(), labels), node_data=data)
-
-
-def file_labels(texts: list[str], fallback: pd.Index) -> pd.Index:
-    """Labels read like those of a table, unless that would make two of them one."""
-    labels = text_labels(pd.Index(list(map(tidy, texts))))
-    return labels if labels.is_unique else fallback
+    data = ties.node_data
+    names = [k for k in ("label", "name") if k in data and data[k].nunique() == len(data)][:1]
+    labels = as_index(data[names[0]]) if names else ties.nodes
+    read = file_labels(labels.astype(str).tolist())
+    labels = read if read.is_unique else labels
+    return replace(ties, nodes=labels, node_data=data.drop(columns=names))
 
 
 def from_matrix_market(text: str, options: Options) -> Ties:
     """Nodes are numbered from 0, as in any matrix without labels."""
-    import scipy.io
-
     data = text.lstrip().encode() + b"\n"
     try:
         rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(data))
@@ -80,7 +102,6 @@ def from_matrix_market(text: str, options: Options) -> Ties:
 
 
 def parquet_frame(data: bytes) -> pd.DataFrame:
-    import pyarrow
     import pyarrow.parquet
 
     try:
@@ -104,5 +125,4 @@ def from_networkx_edge_list(text: str, options: Options) -> Ties:
         graph = nx.parse_edgelist(text.splitlines(), create_using=kind)
     except TypeError as error:
         raise ValueError(f"It is not a valid networkx edge list: {error}") from None
-    ties = _relabelled(from_graph(graph, options))
-    return replace(ties, kind="edges", directed=None)
+    return replace(_relabelled(from_graph(graph, options)), kind="edges", directed=None)

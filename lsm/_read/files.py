@@ -1,8 +1,6 @@
 """Files: unpack, recognise the format by its content, and hand over to its reader."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsm._network.arguments import explained
 from lsm._read import exchange
-from lsm._read.cells import is_number, text_labels
-from lsm._read.columns import key
+from lsm._read.cells import text_labels
+from lsm._read.columns import usual
 from lsm._read.header import find_table
-from lsm._read.layout import from_frame, from_table
-from lsm._read.nodes import LABEL_COLUMNS
-from lsm._read.options import MAX_BYTES, Options, within
+from lsm._read.options import MAX_BYTES, MAX_CELLS, Options, warn, within
 from lsm._read.pajek import from_pajek
 from lsm._read.table import Table
+from lsm._read.table_kind import from_frame, from_table
 from lsm._read.text import decode, split
 from lsm._read.ties import Ties
 from lsm._read.ucinet import from_dl
-from lsm._read.unpack import read_at_most, unpack
+from lsm._read.unpack import WORKBOOK, read_at_most, unpack
 from lsm._read.workbook import sheet_cells
 
 _SIGNATURES = {
@@ -36,62 +34,53 @@ _SIGNATURES = {
 }
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old Excel file, or one with a password. Save it as .xlsx or CSV",
-    rb"\x89HDF|CDF[\x01\x02]": (
-        "netCDF or HDF5. Open it with xarray and pass a DataArray; "
-        "a stored fit opens with xarray.open_datatree(path)"
-    ),
+    rb"\x89HDF|CDF[\x01\x02]": "netCDF or HDF5. Open it with xarray; a fit, with open_datatree",
     rb"\x93NUMPY": "a NumPy file. Pass numpy.load(path)",
     rb"(?s).{257}ustar": "a tar archive. Unpack it first",
     rb"RD[XA][23]\n|X\n\0\0\0": "an R data file. Save it from R with write.csv",
     rb"(?i)\s*<(!doctype html|html)": "a web page. Download the data file itself",
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON. Load it with pandas or networkx and pass the result",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the file with git lfs pull",
+    rb"(?ims).*^#(actors|layers|type\s+multi\w+)\s*$": "multinet's .mpx. Save its edges as CSV",
 }
 
 
 def from_file(file: Any, options: Options) -> Ties:
-    with _naming(file):
-        return replace(_read(*_load(file, options), options), from_file=True)
+    with explained(_name(file)):
+        return replace(_read(_load(file, options.member), _name(file), options), from_file=True)
 
 
-@contextmanager
-def _naming(file: Any) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        name = getattr(file, "name", "The stream") if hasattr(file, "read") else file
-        raise ValueError(f"{name}: {error}") from None
+def _name(file: Any) -> str:
+    return str(getattr(file, "name", "The stream") if hasattr(file, "read") else file)
 
 
-def _load(file: Any, options: Options) -> tuple[bytes, str]:
+def _load(file: Any, member: str | None) -> bytes:
     if hasattr(file, "read"):
-        data, name = read_at_most(file, MAX_BYTES), ""
+        data = unpack(read_at_most(file, MAX_BYTES), member)
+    elif "\n" in str(file) or "://" in str(file) or not (path := Path(file).expanduser()).exists():
+        raise FileNotFoundError(
+            f"There is no file {str(file)[:200]!r} (the current folder is {Path.cwd()}). "
+            "Pass the path of a file on this computer."
+        )
+    elif path.is_dir():
+        raise ValueError("This is a folder. Pass a file, or a list of files for times.")
     else:
-        path = Path(file).expanduser()
-        if "\n" in str(file) or "://" in str(file) or not path.exists():
-            raise FileNotFoundError(
-                f"There is no file {str(file)[:200]!r} (the current folder is {Path.cwd()}). "
-                "Pass the path of a file on this computer."
-            )
-        if path.is_dir():
-            raise ValueError("This is a folder. Pass a file, or a list of files for times.")
         within(path.stat().st_size, MAX_BYTES, "The bytes of the file")
         with path.open("rb") as stream:
-            data, name = read_at_most(stream, MAX_BYTES), path.name
-    data, name = unpack(data, name, options.member)
+            return _load(stream, member)
     for magic, advice in _NOT_READ.items():
         if re.match(magic, data[:1000]):
             raise ValueError(f"This is {advice}.")
-    return data, name
+    return data
 
 
 def _read(data: bytes, name: str, options: Options) -> Ties:
     if data.startswith(b"PAR1"):
         return from_frame(exchange.parquet_frame(data), options)
-    if name == ".xlsx":
-        table = find_table(sheet_cells(data, options), options)
-        return from_table(replace(table, doubt=True), options)
-    text = decode(data, options.encoding or _declared_encoding(data))
+    if data.startswith(WORKBOOK):
+        return from_table(find_table(sheet_cells(data, options), None, options), options)
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
+    text = decode(data, options.encoding or (declared[1].decode() if declared else None))
     head = text[: 2**16]
     form = options.format or next((f for f, s in _SIGNATURES.items() if re.search(s, head)), None)
     if form in ("graphml", "gexf", "gml"):
@@ -103,67 +92,57 @@ def _read(data: bytes, name: str, options: Options) -> Ties:
         "dl": from_dl,
     }
     if form in readers:
+        within(3 * text.count("\n"), MAX_CELLS, "The number of cells, at three a line")
         return readers[form](text, options)
-    if form is None and Path(name).suffix.lower() in (".graphml", ".gexf", ".gml", ".xml"):
-        raise ValueError(
-            "It holds no GraphML, GEXF or GML graph. Export it again, or pass format=."
-        )
-    grid, sep = split(text, options.sep)
-    return from_table(replace(find_table(grid, options), doubt=sep == ";"), options)
+    if form is None and re.search(r"(?i)\.(graphml|gexf|gml|xml)(\.gz|\.bz2|\.xz)?$", name):
+        raise ValueError("It is not GraphML, GEXF or GML. Export it again, or pass format=.")
+    return _from_text_table(text, options)
 
 
-def _declared_encoding(data: bytes) -> str | None:
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
-    return declared[1].decode() if declared else None
+def _from_text_table(text: str, options: Options) -> Ties:
+    """KONECT and SNAP declare modes, direction and size in the comments that open a file."""
+    said = "".join(re.findall(r"\A(?:[#%].*\n)+", text[: 2**16].lower()))
+    if re.match(r"% *bip\b", said) and options.bipartite is None and not options.directed:
+        options = replace(options, bipartite=True, format=options.format or "edgelist")
+    ties = from_table(find_table(*split(text, options.sep), options), options)
+    if re.search(r"(?m)\A% *asym\b|^[#%] *directed( *$| \w)", said) and not ties.n_rows:
+        ties.directed = True
+    if size := re.search(r"(?m)^# *nodes: *(\d+)|\A% *(?:bip|a?sym) .*\n% *\d+ (\d+) (\d+)", said):
+        ties.announced = int(size[1] or size[2]) + int(size[3] if ties.n_rows and size[3] else 0)
+    return ties
 
 
-def node_file(file: Any, parts: list[Ties]) -> pd.DataFrame:
-    """A table of nodes and their attributes. Without a header, labels are its first column."""
-    options = Options()
-    with _naming(file):
-        data, name = _load(file, options)
-        if data.startswith(b"PAR1"):
+def node_file(file: Any, parts: list[Ties], decimal: str | None) -> pd.DataFrame:
+    """A table of nodes and their attributes. Without a usual name, labels are its first column."""
+    with explained(_name(file)):
+        if (data := _load(file, None)).startswith(b"PAR1"):
             return exchange.parquet_frame(data)
-        if name == ".xlsx":
-            grid = sheet_cells(data, options)
+        known = {str(label) for part in parts if part.labelled for label in part.nodes.tolist()}
+        nodes = known or len(parts[0].nodes)
+        if data.startswith(WORKBOOK):
+            table = find_table(sheet_cells(data, Options(decimal=decimal)), None, Options(), nodes)
         else:
             text = decode(data, None)
             # A list of names, one a line, may have spaces in them.
-            is_list = not re.search(r"[\t;,|]| \d", text)
-            grid = split(text, "\t" if is_list else None)[0]
-        table = find_table(grid, Options(header=_heads_nodes(grid, parts)))
-        named = [name for name in table.names if key(name) in LABEL_COLUMNS]
-        labels = named or table.names[:1]
-        frame = pd.DataFrame(
-            {name: _typed(table, k, name in labels) for k, name in enumerate(table.names)}
-        )
-    return frame if named else frame.set_index(labels[0])
+            sep = None if re.search(r"[\t;,|]| \d", text) else "\t"
+            table = find_table(*split(text, sep), Options(), nodes)
+        named = usual("node", table.names)
+        columns = [_typed(table, k, k in (named or [0]), decimal) for k in range(len(table.names))]
+    frame = pd.DataFrame(dict(zip(table.names, columns, strict=True)))
+    return frame if named else frame.set_index(table.names[0])
 
 
-def _heads_nodes(grid: np.ndarray, parts: list[Ties]) -> bool:
-    grid = grid[(grid != "").any(axis=1)]
-    if len(grid) < 2:
-        return False
-    if any(key(cell) in LABEL_COLUMNS for cell in grid[0]):
-        return True
-    if not any(part.labelled for part in parts):
-        return len(grid) > len(parts[0].nodes)
-    if any(grid[0, 0] in part.nodes.astype(str) for part in parts):
-        return False
-    numeric = np.vectorize(is_number)(grid[:200])
-    return bool((numeric[1:].all(axis=0) & ~numeric[0]).any())
-
-
-def _typed(table: Table, k: int, is_label: bool) -> Any:
-    """Labels stay as written; other columns become numbers where they are numbers."""
+def _typed(table: Table, k: int, is_label: bool, decimal: str | None) -> Any:
+    """Labels and codes (02134) stay as written; numbers are read as weights are."""
     column = table.column(k)
-    if is_label:
-        if column.notna().all():
-            return text_labels(pd.Index(column)).array
-    elif table.is_numeric(k):
-        try:
-            values = table.numbers(range(k, k + 1), Options())[:, 0]
-            return values.astype(np.int64) if (values == np.round(values)).all() else values
-        except ValueError:
-            pass  # Text further down.
+    if is_label and column.notna().all():
+        return text_labels(pd.Index(column)).array
+    if table.is_numeric(k) and not column.str.fullmatch(r"0\d\d+|\d{16,}", na=False).any():
+        for mark in decimal, None:  # The keyword may be meant for the edges alone.
+            try:
+                values = table.numbers(k, Options(decimal=mark), k + 1)[:, 0]
+                return values.astype(np.int64) if (values == np.round(values)).all() else values
+            except ValueError as error:
+                problem = error
+        warn(f"The node attribute {table.names[k]!r} is kept as text. {problem}")
     return column.infer_objects().array

@@ -16,22 +16,15 @@ from lsm._read.ties import Ties, dyad_rows
 
 def from_graph(graph: Any, options: Options) -> Ties:
     """Nodes keep their order and attributes. An edge without a weight has weight 1."""
-    nodes = list(graph)
     is_column = _sides(graph, options)
-    if is_column:
-        nodes.sort(key=is_column.__getitem__)
+    nodes = sorted(graph, key=lambda node: is_column.get(node, False))
     position = {node: k for k, node in enumerate(nodes)}
     edges = list(graph.edges(data=True))
     ends = (np.array([position[edge[k]] for edge in edges], np.int64) for k in (0, 1))
-    ties = Ties(
-        "graph",
-        node_labels(nodes),
-        dyad_rows(*ends),
-        None,
-        directed=graph.is_directed() and not is_column,
-        n_rows=len(nodes) - sum(is_column.values()) if is_column else 0,
-        node_data=pd.DataFrame([graph.nodes[node] for node in nodes]),
-    )
+    ties = Ties("graph", node_labels(nodes), dyad_rows(*ends), None)
+    ties.directed = graph.is_directed() and not is_column
+    ties.n_rows = len(is_column) - sum(is_column.values())
+    ties.node_data = pd.DataFrame([graph.nodes[node] for node in nodes])
     if not edges:
         return ties
 
@@ -59,9 +52,7 @@ def _sides(graph: Any, options: Options) -> dict[Any, bool]:
     for name, values in ("bipartite", (0, 1)), ("side", ("row", "column")):
         marks = dict(graph.nodes(data=name))
         if all(np.isscalar(m) for m in marks.values()) and set(marks.values()) == set(values):
-            inside = next(
-                (edge for edge in graph.edges() if marks[edge[0]] == marks[edge[1]]), None
-            )
+            inside = next(((i, j) for i, j in graph.edges() if marks[i] == marks[j]), None)
             if inside is None and (options.bipartite or not graph.is_directed()):
                 return {node: bool(mark == values[1]) for node, mark in marks.items()}
             if options.bipartite:
@@ -75,5 +66,4 @@ def _sides(graph: Any, options: Options) -> dict[Any, bool]:
             "Give each node the attribute bipartite: 0 for rows, 1 for columns."
         )
     colour = nx.bipartite.color(undirected)
-    first = colour[next(iter(graph))]
-    return {node: side != first for node, side in colour.items()}
+    return {node: side != colour[next(iter(graph))] for node, side in colour.items()}

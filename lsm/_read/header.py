@@ -1,65 +1,60 @@
 """Where the table starts in a grid of cells, and whether its first row is a header."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsm._read.cells import MISSING, is_number
-from lsm._read.columns import ROLES, endpoints, key, names_all, usual
+from lsm._read.columns import ROLES, endpoints, is_numbered_pair, key, names_all, usual
 from lsm._read.options import Options, count, warn
 from lsm._read.table import Table
 
 _TOP = 60  # The rows among which a header is sought.
 
 
-def find_table(grid: np.ndarray, options: Options) -> Table:
-    """Drop empty rows and columns and the titles above the table, and name the columns."""
+def find_table(grid: np.ndarray, sep: str | None, options: Options, nodes: Any = None) -> Table:
+    """Drop empty rows and columns and the titles above the table, and name the columns.
+
+    A workbook has no `sep`. For a table of nodes, `nodes` is the network's labels or their number.
+    """
     filled = grid.astype(bool)
-    lines = np.flatnonzero(filled.any(axis=1))
-    if not len(lines):
+    if not filled.any():
         raise ValueError("The file is empty: it has no cell with a value.")
-    grid = _part(grid, lines, filled.any(axis=0))
-    start, has_header = _start(grid, options)
-    if start and (not has_header or (grid[:start] != "").sum(axis=1).max() >= grid.shape[1] > 2):
+    lines = np.flatnonzero(filled.any(axis=1)) + 1
+    grid = grid[lines - 1][:, filled.any(axis=0)]
+    start, has_header = _start(grid, options) if nodes is None else _start_of_nodes(grid, nodes)
+    titles = grid[:start]
+    grid, lines = grid[start:, grid[start:].astype(bool).any(axis=0)], lines[start:]
+    # A title goes unsaid only if it cannot be a row of the table.
+    fewest = min(2, grid.shape[1]) if lines[0] == start + 1 else grid.shape[1]
+    if start and (not has_header or titles.astype(bool).sum(axis=1).max() >= fewest):
+        shown = [" ".join(row).strip()[:60] for row in [grid[0], *titles[:10]]]
         warn(
-            f"Skipped {count(start, 'line')} above the table, which starts in line "
-            f"{lines[start] + 1}. The first holds {' '.join(grid[0]).strip()[:60]!r}."
+            f"Skipped {count(start, 'line')} above {shown[0]!r} in line {lines[0]}: {shown[1:]}. "
+            "If they hold data, fill them in or pass header=False."
         )
-    used = filled[lines[start:]].any(axis=0)
-    grid, lines = (
-        _part(grid, np.arange(start, len(grid)), used[filled.any(axis=0)]),
-        lines[start:] + 1,
-    )
-    names = list(range(grid.shape[1]))
+    names = _names(grid, lines) if has_header else list(range(grid.shape[1]))
     if has_header:
-        names, grid, lines = _names(grid, lines), grid[1:], lines[1:]
-        repeated = np.flatnonzero(grid[:, 0] == names[0])  # As left by joining files.
-        repeated = repeated[(grid[repeated] == np.array(names, object)).all(axis=1)]
-        if len(repeated):
-            grid, lines = np.delete(grid, repeated, axis=0), np.delete(lines, repeated)
+        is_header = (grid == grid[0]).all(axis=1)  # Joining files repeats it.
+        if is_header[1:].any() and len(names) == 2 and set(names) & set(grid[~is_header].ravel()):
+            is_header[1:] = False  # These are edges between nodes of those names.
+        grid, lines = grid[~is_header], lines[~is_header]
     elif grid.shape[0] == grid.shape[1]:
         _refuse_empty_cross(filled[lines[0] - 1 :], lines[0])
-    grid[~filled[lines - 1][:, used]] = None
-    frame = pd.DataFrame(grid, lines, names, dtype=object, copy=False)
-    return Table(frame, has_header, from_text=True)
-
-
-def _part(grid: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Copying millions of cells is slow, so a run of whole rows is taken as a view."""
-    if columns.all() and rows[-1] - rows[0] + 1 == len(rows):
-        return grid[rows[0] : rows[-1] + 1]
-    return grid[np.ix_(rows, columns)]
+    grid[~grid.astype(bool)] = None
+    frame = pd.DataFrame(grid, lines, names, dtype=object)
+    return Table(frame, has_header, from_text=True, doubt=sep in (None, ";"))
 
 
 def _refuse_empty_cross(filled: np.ndarray, first_line: int) -> None:
     """Dropping an empty row and its empty column would renumber the nodes of a plain matrix."""
     rows, columns = (np.trim_zeros(filled.any(axis=axis), "b") for axis in (1, 0))
     if np.array_equal(rows, columns) and not rows.all():
-        k = int(rows.argmin())
         raise ValueError(
-            f"Line {first_line + k} and column {k + 1} of the matrix are empty. "
-            "Write NA in them if the node is absent, or remove them."
+            f"Line {first_line + rows.argmin()} and column {rows.argmin() + 1} of the matrix are "
+            "empty. Write NA in them if the node is absent, or remove them."
         )
 
 
@@ -82,17 +77,41 @@ def _start(grid: np.ndarray, options: Options) -> tuple[int, bool]:
     if options.header is False:
         return start, False
     wanted = {key(v) for role in ROLES if isinstance(v := getattr(options, role), str)}
+    has_header = _looks_like_header(grid[start:])
+    labels = pd.Series(grid[start:, :2].ravel()[:2000])
+    recurs = (labels.duplicated(keep=False) & (labels != "")).to_numpy()
+    last = start + np.append(recurs, True).argmax() // 2  # No header lies below a row of data.
     for r, row in enumerate(grid[:_TOP].tolist()):
-        if wanted and wanted <= set(map(key, row)) and (len(wanted) > 1 or r >= start):
-            return r, True
-        if _heads_matrix(row, grid[r + 1 :]):
-            return r, True
-        ends = endpoints(row) if len(row) < 1000 else None
+        is_wanted = wanted and wanted <= set(map(key, row)) and (len(wanted) > 1 or r >= start)
         # A title may say "from 2020 to 2024".
         is_title = r < start and (grid[r] != "").sum() > (grid[-1] != "").sum() + 1
-        if ends and not is_title and not _is_data(grid, r, list(ends), first=r <= start):
+        may_head = r <= (start if has_header else last) and not is_title
+        if is_wanted or (r <= last and _heads_matrix(row, grid[r + 1 :])):
             return r, True
-    return start, bool(options.header or wanted or _looks_like_header(grid[start:]))
+        if may_head and _heads_edges(grid[r : r + 1000], options, is_first=r <= start):
+            return r, True
+    has_header = bool(has_header or options.header or wanted)
+    if not has_header and last > start and recurs.any() and not any(map(_is_value, grid[start])):
+        warn(
+            f"The first row, {grid[start, :6].tolist()}, is read as an edge, though its labels "
+            "occur nowhere else. Pass header=True if it names the columns, or header=False."
+        )
+    return start, has_header
+
+
+def _start_of_nodes(grid: np.ndarray, nodes: set[str] | int) -> tuple[int, bool]:
+    start = _below_titles(grid)
+    is_node = isinstance(nodes, set) and grid[start, 0] in nodes
+    for r in range(start, min(start + 2 - is_node, len(grid) - 1)):
+        if usual("node", grid[r].tolist()):
+            return r, True
+    if isinstance(nodes, int):
+        return start, len(grid) - start > nodes
+    if is_node or _heads_values(grid[start:]):
+        return start, not is_node
+    if not is_number(grid[start, 0]) and (grid.shape[1] > 1 or set(grid[start + 1 :, 0]) <= nodes):
+        warn(f"{grid[start, 0]!r} is read as a node. If it heads the labels, rename it 'id'.")
+    return start, False
 
 
 def _below_titles(grid: np.ndarray) -> int:
@@ -113,52 +132,55 @@ def _heads_matrix(row: list[str], below: np.ndarray) -> bool:
     if not 1 < len(below) < len(row) or len(row) > 2 * len(below) + 1:
         return False
     # In a symmetric matrix of numbers, too, the first row repeats the first column.
-    return any(
-        not (row[k] and is_number(row[k])) and names_all(row, below[:, k]) for k in (0, -1)
-    ) or (not row[-1] and set(row[:-1]) == set(below[:, 0]))
+    corners = [k for k in (0, -1) if not (row[k] and is_number(row[k]))]
+    is_by_r = not row[-1] and set(row[:-1]) == set(below[:, 0])
+    return is_by_r or any(names_all([*np.delete(row, k), ""], below[:, k]) for k in corners)
 
 
-def _is_data(grid: np.ndarray, r: int, columns: list[int], first: bool) -> bool:
-    """Whether usual names such as node1 or i are, in this file, labels of nodes."""
-    names, below = grid[r, columns], grid[r + 1 : r + 1000, columns]
-    below = below[(below != names).any(axis=1)]
-    shapes = {re.sub(r"\d+", "0", cell) for cell in below.ravel()}
-    return any(re.sub(r"\d+", "0", x) in shapes or (len(x) == 1 and not first) for x in names)
+def _heads_edges(grid: np.ndarray, options: Options, is_first: bool) -> bool:
+    """Whether the row has usual names for source and target. Nodes may have those names too."""
+    ends = endpoints(grid[0].tolist()) if grid.shape[1] < 1000 else None
+    if not ends or _heads_values(np.delete(grid, ends, axis=1)):
+        return bool(ends)
+    names, below = grid[0, sorted(ends)].tolist(), grid[1:, sorted(ends)]
+    own = {re.sub(r"\d+", "0", name) for name in names}
+    shapes = {re.sub(r"\d+", "0", x) for x in below[(below != names).any(axis=1)].ravel()}
+    if own.isdisjoint(shapes):
+        return is_first or not (len(names[0]) == 1 or "tail" in map(key, names))
+    has_value = any(map(str.isdecimal, grid[0]))
+    if not is_first or has_value or (len(own) == 1 and own == shapes):  # As node1, node2, node3.
+        return False
+    if not options.header and key(grid[0, ends[0]]) not in ("source", "ego"):
+        warn(f"{names} is read as the header, but could be an edge. Pass header=True or False.")
+    return True
 
 
 def _looks_like_header(grid: np.ndarray) -> bool:
+    """For a first row without usual names for source and target."""
     row, below = grid[0].tolist(), grid[1:201]
-    if not len(below):
-        return False
-    if not row[0] and all(row[1:]):
-        return True
+    if not len(below) or (not row[0] and all(row[1:])):
+        return bool(len(below))
     if len(row) > 3 and len(grid) == len(row) + 1 and all(map(str.isdecimal, row)):
         return int(row[0]) < 2 and bool((np.diff(list(map(int, row))) == 1).all())
     if len(row) > 3 and not is_number(row[0]) and all(map(str.isdecimal, row[1:])):
         # Rising numbers that the cells below never hold, such as years.
         rising = bool((np.diff(list(map(float, row[1:]))) > 0).all())
-        return (
-            rising
-            and set(row[1:]).isdisjoint(below.ravel())
-            and len(set(below[:, 0])) == len(below)
-            and all(map(is_number, below[:, 1]))
-        )
+        is_apart = set(row[1:]).isdisjoint(below.ravel()) and len(set(below[:, 0])) == len(below)
+        return rising and is_apart and all(map(is_number, below[:, 1]))
     if any(is_number(cell) and cell.lower() not in MISSING for cell in row):
         return False
-    ends = grid[1:, :2].ravel()
-    if any((ends == cell).any() for cell in row[:2]):
-        return False
-    if any(usual(role, row[2:]) for role in ROLES[2:]) or any(
-        not _is_value(name) and all(map(_is_value, column))
-        for name, column in zip(row, below.T, strict=True)
-    ):
-        return True
-    if len(set(below[:, :2].ravel())) < below[:, :2].size:
-        warn(
-            f"The first row, {row[:6]}, is read as an edge, though its labels occur nowhere else. "
-            "Pass header=True if it names the columns, or header=False."
-        )
-    return False
+    if not set(row[:2]).isdisjoint(grid[1:, :2].ravel()):
+        return _heads_values(grid[:, 2:])
+    is_pair = is_numbered_pair(row) and not re.search(
+        r"[^\W\d] ?\d", ",".join(below[:, :2].ravel())
+    )
+    return is_pair or any(usual(role, row[2:]) for role in ROLES[2:]) or _heads_values(grid)
+
+
+def _heads_values(grid: np.ndarray) -> bool:
+    """Whether some column has a word above nothing but values."""
+    columns = (column for column in grid[:201].T if not _is_value(column[0]))
+    return any(any(column[1:]) and all(map(_is_value, column[1:])) for column in columns)
 
 
 def _is_value(cell: str) -> bool:

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 from lsm._network.labels import as_index, node_labels, plain, slice_labels
 from lsm._network.network import DIMS
+from lsm._read.columns import endpoints
 from lsm._read.options import MAX_NODES, Options, within
 from lsm._read.ties import Ties, dyad_rows, locate
 from lsm._read.times import read_times
@@ -29,11 +31,8 @@ def from_array(data: Any, options: Options) -> Ties:
     _require_real(array.dtype)
     if np.ma.is_masked(data):
         array = np.where(data.mask, np.nan, array)
-    if (
-        array.ndim > 2
-        and array.shape[0] != array.shape[1] == array.shape[2]
-        and not options.bipartite
-    ):
+    nodes_last = array.ndim > 2 and array.shape[0] != array.shape[1] == array.shape[2]
+    if nodes_last and not options.bipartite:
         raise ValueError(
             f"Nodes come first in an adjacency array, but this has shape {array.shape}. "
             "Pass list(array) for times, or np.moveaxis(array, 0, -1) for layers."
@@ -45,15 +44,14 @@ def from_array(data: Any, options: Options) -> Ties:
 
 
 def from_sparse(matrix: Any, options: Options) -> Ties:
-    """Entries stored twice add up, as everywhere in SciPy."""
+    """Entries stored twice add up, as everywhere in SciPy; True twice is True."""
     if matrix.ndim != 2:
         raise ValueError(f"A sparse adjacency has two dimensions, not shape {matrix.shape}.")
     _require_real(matrix.dtype)
     within(max(matrix.shape), MAX_NODES, "The number of nodes")
-    entries = matrix.astype(np.float64).tocsr().tocoo()
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    return _from_entries(matrix.shape, dyad_rows(entries.row, entries.col), entries.data, options)
+    rows, columns, values = scipy.sparse.find(matrix.astype(np.float64))
+    values = np.sign(values) if matrix.dtype == bool else values
+    return _from_entries(matrix.shape, dyad_rows(rows, columns), values, options)
 
 
 def from_labelled(array: np.ndarray, rows: pd.Index, columns: pd.Index, options: Options) -> Ties:
@@ -63,11 +61,8 @@ def from_labelled(array: np.ndarray, rows: pd.Index, columns: pd.Index, options:
         return replace(from_array(array, options), nodes=rows.append(columns), labelled=True)
     position = locate(columns, rows)
     if len(rows) != len(columns) or (position < 0).any():
-        strays = [("column", label) for label in columns[position < 0]]
-        strays += [("row", label) for label in rows[locate(rows, columns) < 0]]
-        named = " and ".join(
-            f"{plain(x)!r} is only a {side}" for side, x in dict(strays[::-1]).items()
-        )
+        strays = {"row": rows[locate(rows, columns) < 0], "column": columns[position < 0]}
+        named = " and ".join(f"{plain(x[0])!r} is only a {k}" for k, x in strays.items() if len(x))
         raise ValueError(
             f"The {len(rows)} rows and {len(columns)} columns are not the same nodes: "
             f"{named}. Give both the same labels and remove any totals, or pass bipartite=True "
@@ -82,12 +77,13 @@ def from_dataarray(data: xr.DataArray, options: Options) -> Ties:
     """Dimensions are found by name (source, target, layer, time), and the rest by position."""
     dims = {}
     for role in DIMS:
-        name = getattr(options, role) if options.names(role) else role
-        if name in data.dims:
+        if (name := getattr(options, role) if options.names(role) else role) in data.dims:
             dims[role] = name
         elif options.names(role):
             raise ValueError(f"{role}={name!r} is not among the dimensions {list(data.dims)}.")
     rest = [dim for dim in data.dims if dim not in dims.values()]
+    if endpoints(rest[:2]) == (1, 0) and not options.bipartite:
+        rest[:2] = rest[1::-1]
     dims |= zip([role for role in DIMS if role not in dims], rest, strict=False)
     if not 2 <= data.ndim <= 4 or len(set(data.dims)) < data.ndim or "target" not in dims:
         raise ValueError(
@@ -102,11 +98,8 @@ def from_dataarray(data: xr.DataArray, options: Options) -> Ties:
     named = [labels[role] for role in DIMS[:2] if dims[role] in data.indexes]
     if len(named) == 1 and array.shape[0] == array.shape[1] and not options.bipartite:
         named *= 2
-    if named:
-        rows, columns = named if len(named) == 2 else (labels["source"], labels["target"])
-        ties = from_labelled(array, rows, columns, options)
-    else:
-        ties = from_array(array, options)
+    rows, columns = named if len(named) == 2 else (labels["source"], labels["target"])
+    ties = from_labelled(array, rows, columns, options) if named else from_array(array, options)
     ties.directed = True if data.attrs.get("directed") and not ties.n_rows else None
     ties.layers = slice_labels(labels["layer"], "layer") if "layer" in labels else None
     ties.times = None

@@ -9,12 +9,11 @@ import pandas as pd
 
 from lsm._network.labels import as_index, node_labels, plain, slice_labels
 from lsm._read.cells import distinct
-from lsm._read.columns import key
-from lsm._read.options import Options, count
+from lsm._read.columns import key, names_an_id, usual
+from lsm._read.options import Options, count, warn
+from lsm._read.table import warn_of_totals
 from lsm._read.ties import locate
 from lsm._read.times import read_times
-
-LABEL_COLUMNS = ("node", "nodeid", "id", "name", "label", "vertex")
 
 
 @dataclass
@@ -25,8 +24,10 @@ class NodeList:
     presence: pd.DataFrame | None = None
 
 
-def node_list(nodes: Any, known: pd.Index | None, options: Options) -> NodeList:
+def node_list(nodes: Any, known: pd.Index | None, options: Options) -> NodeList | None:
     """`known` holds the labels in the data, or None if it has none."""
+    if nodes is None:
+        return None
     if isinstance(nodes, int | np.integer) and not isinstance(nodes, bool):
         return NodeList(pd.RangeIndex(nodes))
     if isinstance(nodes, pd.DataFrame):
@@ -36,9 +37,7 @@ def node_list(nodes: Any, known: pd.Index | None, options: Options) -> NodeList:
     if isinstance(nodes, dict):
         return _from_groups(nodes, "key")
     items = _listed(nodes)
-    if len(items) and all(
-        isinstance(x, Iterable) and not isinstance(x, str | tuple) for x in items
-    ):
+    if len(items) and all(np.iterable(x) and not isinstance(x, str | tuple) for x in items):
         return _from_groups(dict(enumerate(items)), "step")
     return NodeList(node_labels(items))
 
@@ -63,32 +62,60 @@ def _from_groups(groups: Mapping[Any, Any], by: str) -> NodeList:
 
 
 def _from_table(table: pd.DataFrame, known: pd.Index | None, options: Options) -> NodeList:
-    """Labels are in the index, or in the column with a usual name or the data's labels."""
-    named = [name for usual in LABEL_COLUMNS for name in table if key(name) == usual]
-    candidates = [*named, None] if isinstance(table.index, pd.RangeIndex) else [None, *named]
-    if known is not None:
-        candidates += table.columns[:1].tolist()
-
-        def misses(name: Any) -> int:
-            labels = distinct(table.index if name is None else table[name])[1]
-            return int((locate(known, node_labels(labels)) < 0).sum())
-
-        candidates.sort(key=misses)
-    if candidates[0] is not None:
-        table = table.set_index(candidates[0])
-    if table.index.is_unique and not (slices := _slice_columns(table, options)).keys() - {"layer"}:
-        return NodeList(node_labels(table.index), table)
-    slices = _slice_columns(table, options)
-    codes, labels = distinct(table.index) if slices else (None, table.index)
-    nodes = node_labels(labels)
-    presence = pd.DataFrame({"node": codes} | {r: table[c].array for r, c in slices.items()})
-    data = table.drop(columns=list(slices.values()))[~table.index.duplicated()]
-    return NodeList(nodes, data, presence)
-
-
-def _slice_columns(table: pd.DataFrame, options: Options) -> dict[str, Any]:
+    if (name := _label_column(table, known)) is not None:
+        table = table.set_index(name)
     wanted = {role: {role, key(getattr(options, role))} for role in ("layer", "time")}
-    return {role: name for role in wanted for name in table if key(name) in wanted[role]}
+    slices = {role: name for role in wanted for name in table if key(name) in wanted[role]}
+    if not (slices or table.index.is_unique):  # In a unique row, a year may be that of birth.
+        slices = dict(zip(["time"], table.columns[usual("time", table.columns)], strict=False))
+    if not slices or (table.index.is_unique and "time" not in slices):
+        labels = node_labels(table.index)
+        if known is not None and len(table) and locate(labels[-1:], known)[0] < 0:
+            numbers = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
+            if not warn_of_totals(labels, numbers, (-1,)) and ": " in str(labels[-1]):
+                warn(f"{labels[-1]!r} is read as a node. If it is a note, remove it.")
+        return NodeList(labels, table)
+    codes, labels = distinct(table.index)
+    presence = pd.DataFrame({"node": codes} | {r: table[c].array for r, c in slices.items()})
+    data = first_values(table.drop(columns=list(slices.values())).set_axis(codes))
+    return NodeList(node_labels(labels), data, presence)
+
+
+def _label_column(table: pd.DataFrame, known: pd.Index | None) -> Any:
+    """The column that holds the labels, or None for the index. Row numbers come last."""
+    named = sorted(table.columns[usual("node", table.columns)], key=lambda x: "id" not in key(x))
+    counts_rows = table.index.name in (None, "") and table.index.dtype.kind == "i"
+    if known is None:
+        return named[0] if named and counts_rows else None
+    named += [name for name in table if names_an_id(name)]
+    others = [name for name in table.select_dtypes("integer") if table[name].is_unique]
+    first = [name for name in table.columns[:1] if name in others or table[name].dtype.kind == "O"]
+    order = [*named, *first, None, *others] if counts_rows else [None, *named, *first, *others]
+    labels = {name: table.index if name is None else as_index(table[name]) for name in order}
+    found = {k: (locate(known, node_labels(distinct(x)[1])) >= 0).mean() for k, x in labels.items()}
+    best = max(found, key=lambda name: np.nan_to_num(found[name]))
+    if counts_rows and found[None] == 1 and best not in named:
+        rivals = [k for k in found if found[k] == 1 or (k in named and found[k] > 0)]
+        if rivals := [k for k in rivals if not labels[k].equals(labels[best])]:
+            chosen, rival = ("its index" if k is None else repr(k) for k in (best, rivals[0]))
+            warn(
+                f"The table of nodes is joined by {chosen}, but {rival} could hold the labels. "
+                "Choose with .set_index(column), or .rename_axis('node') for the index."
+            )
+    return best
+
+
+def first_values(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each node, of a table that may list it at several times."""
+    if table.index.is_unique:
+        return table
+    texts = table.astype(str).where(table.notna())
+    if changing := table.columns[texts.groupby(level=0).nunique().max() > 1].tolist():
+        warn(
+            f"The node attributes {changing} differ between times or layers, and each node keeps "
+            "its first value. For a covariate that changes, use lsm.covariates.dyadic."
+        )
+    return table.groupby(level=0).first()
 
 
 def placed(known: pd.Index, n_rows: int, listed: NodeList) -> tuple[np.ndarray, int]:
@@ -121,14 +148,12 @@ def absent_nodes(
     index: dict[str, Any] = {"layer": slice(None), "time": slice(None)}
     for by in listed.presence.columns[1:]:
         codes, values = distinct(listed.presence[by])
+        role = by
         if by == "step":
             if values.max() >= len(times) or len(values) < len(times):
-                raise ValueError(
-                    f"nodes= lists nodes for {len(values)} times; the network has {len(times)}."
-                )
+                raise ValueError(f"nodes= lists {len(values)} times; the network has {len(times)}.")
             index["time"] = values.to_numpy()[codes]
             continue
-        role = by
         if by == "key":
             role = "layer" if len(times) == 1 or values.isin(layers).all() else "time"
             role = "time" if len(times) > 1 and values.isin(times).all() else role

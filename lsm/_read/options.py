@@ -15,16 +15,12 @@ MAX_NODES = 20_000_000
 MAX_SLICES = 100_000  # Layers times times.
 MAX_NODE_SLICES = 1_000_000_000
 
-FORMATS = ("edgelist", "matrix", "graphml", "gml", "gexf", "pajek", "mtx", "dl")
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "directed": (True, False),
-    "bipartite": (True, False),
-    "header": (True, False),
-    "dayfirst": (True, False),
+    **dict.fromkeys(["directed", "bipartite", "header", "dayfirst"], (True, False)),
     "repeats": ("sum", "mean", "max"),
     "absent": ("unlisted",),
     "decimal": (".", ","),
-    "format": FORMATS,
+    "format": ("edgelist", "matrix", "graphml", "gml", "gexf", "pajek", "mtx", "dl"),
 }
 
 

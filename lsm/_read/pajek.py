@@ -1,25 +1,37 @@
 """Pajek files. networkx misreads those with comments, lists, two modes or both edges and arcs."""
 
 import re
-from dataclasses import replace
+from array import array
 
 import numpy as np
 import pandas as pd
 
 from lsm._network.labels import slice_labels
-from lsm._read.exchange import file_labels
+from lsm._read.cells import file_labels
 from lsm._read.options import MAX_NODES, Options, warn, within
-from lsm._read.ties import Ties, reversed_dyads
+from lsm._read.ties import Ties, dyad_rows
 
 _TIES = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
+_ATTRIBUTES = ("*partition", "*vector")
+_TIMES = re.compile(r'(?im)^[ \t]*\*events|^[ \t]*\d.*[ \t]\[[-\d*, ]+\][^"\n]*$')
 
 
 def from_pajek(text: str, options: Options) -> Ties:
-    """Relations (`*Arcs :2 "likes"`) become layers."""
+    """Relations (`*Arcs :2 "likes"`) become layers; partitions and vectors, node attributes."""
+    before, *named = re.split(r"(?im)^[ \t]*\*network\b(.*)", text)
+    names = [name.strip(' \t"') for name in named[::2]]
+    if len(names) > 1:
+        if options.member not in names:
+            raise ValueError(f"It holds the networks {names[:20]}. Pass one of them as member=.")
+        k = 2 * names.index(options.member) + 1
+        text = "\n" * "".join([before, *named[:k]]).count("\n") + named[k]  # Lines keep numbers.
+    if (timed := _TIMES.search(text)) and (options.time is not False or "[" not in timed[0]):
+        raise ValueError(f"Pajek's times ({timed[0][:60]!r}) are not read. Export an edge list.")
     parser = _Parser()
     for number, line in enumerate(text.split("\n"), 1):
         try:
-            if (cells := _words(line)) and not cells[0].startswith("%"):
+            cells = [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
+            if cells and not cells[0].startswith("%"):
                 parser.take(cells)
         except (ValueError, IndexError) as error:
             raise ValueError(f"Line {number}, {line[:60]!r}, is not valid Pajek: {error}") from None
@@ -28,56 +40,60 @@ def from_pajek(text: str, options: Options) -> Ties:
 
 class _Parser:
     def __init__(self) -> None:
-        self.section = ""
+        self.section = "*network"
         self.n = self.n_rows = self.relation = 0
         self.labels: dict[int, str] = {}
-        self.relations: dict[int, str] = {}
-        self.rows: list[tuple[int, int, int, int]] = []  # Source, target, relation, is an arc.
-        self.weights: list[float | None] = []
+        self.relations: dict[int, str | int] = {}
+        self.rows = array("d")  # Source, target, relation, is an arc, weight or NaN.
+        self.values: list[float] = []  # Of the matrix or attribute that is being read.
         self.matrices: list[tuple[int, list[float]]] = []
+        self.attributes: dict[str, list[float]] = {}
 
     def take(self, cells: list[str]) -> None:
         if cells[0].startswith("*"):
-            self._open(cells)
+            self._open(cells[0].lower(), cells[1:])
         elif self.section == "*vertices":
             self.labels[self._vertex(cells[0])] = cells[min(len(cells) - 1, 1)]
-        elif self.section == "*matrix":
-            self.matrices[-1][1].extend(map(_finite, cells))
+        elif self.section in ("*matrix", *_ATTRIBUTES):
+            self.values += map(_finite, cells)
         elif self.section in _TIES:
-            relation = self.relation
-            if cells[0].endswith(":"):
-                relation, cells = int(cells[0][:-1]), cells[1:]
-            if cells[-1].endswith("]"):
-                raise ValueError("time intervals are not read. Export an edge list with times.")
+            relation = int(cells.pop(0)[:-1]) if cells[0].endswith(":") else self.relation
             is_list, is_arc = self.section.endswith("list"), self.section.startswith("*arcs")
             has_weight = not is_list and len(cells) > 2 and not cells[2].isalpha()
+            weight = _finite(cells[2]) if has_weight else np.nan
             for target in cells[1:] if is_list else [cells[1]]:
-                self.rows.append((self._vertex(cells[0]), self._vertex(target), relation, is_arc))
-                self.weights.append(_finite(cells[2]) if has_weight else None)
+                self.rows.extend((*map(self._vertex, (cells[0], target)), relation, is_arc, weight))
 
-    def _open(self, cells: list[str]) -> None:
-        previous, self.section = self.section, cells[0].lower()
-        if self.section == "*vertices" and self.n:
-            if previous not in ("*partition", "*vector", "*permutation", "*cluster"):
-                raise ValueError("a second network starts here. Save each in its own file.")
-            self.section = "*skipped"
-        elif self.section == "*vertices":
-            self.n, self.n_rows = int(cells[1]), int(cells[2]) if len(cells) > 2 else 0
+    def _open(self, section: str, words: list[str]) -> None:
+        if section == "*vertices":
+            if self.section in (*_ATTRIBUTES, "*permutation", "*cluster"):
+                return  # These give their length so.
+            if self.n:
+                raise ValueError("a second network starts here. Put *Network <name> above each.")
+            self.n, self.n_rows = int(words[0]), int(words[1]) if words[1:] else 0
             within(self.n, MAX_NODES, "The number of nodes")
-        elif self.section in _TIES:
-            named = re.match(r":\s*(\d+)\s*(.*)", " ".join(cells[1:]))
+        elif section in _TIES:
+            named = re.match(r":\s*(\d+)\s*(.*)", " ".join(words))
             self.relation = int(named[1]) if named else 0
-            if named and named[2]:
-                self.relations[self.relation] = named[2]
-            if self.section == "*matrix":
-                self.matrices.append((self.relation, []))
+            if named:
+                self.relations[self.relation] = named[2] or self.relations.get(self.relation, "")
+        elif section not in ("*network", *_ATTRIBUTES):
+            warn(f"The section {section} of the Pajek file is not read.")
+        self.section = section
+        self.values = []
+        if section == "*matrix":
+            self.matrices.append((self.relation, self.values))
+        elif section in _ATTRIBUTES:
+            self.attributes[" ".join(words) or section[1:]] = self.values
 
     def _vertex(self, cell: str) -> int:
         if not 1 <= int(cell) <= self.n:
             raise ValueError(f"vertex {cell} is not between 1 and {self.n}.")
         return int(cell) - 1
 
-    def _add_matrices(self) -> None:
+    def ties(self, options: Options) -> Ties:
+        if options.bipartite and not self.n_rows:
+            raise ValueError("bipartite=True needs a two-mode file: *Vertices <all> <rows>.")
         shape = (self.n_rows or self.n, self.n - self.n_rows)
         for relation, values in self.matrices:
             if len(values) != shape[0] * shape[1]:
@@ -85,52 +101,32 @@ class _Parser:
             matrix = np.reshape(values, shape)
             is_arc = not self.n_rows and not np.array_equal(matrix, matrix.T)
             for i, j in np.argwhere(matrix if is_arc or self.n_rows else np.triu(matrix)):
-                self.rows.append((i, self.n_rows + j, relation, is_arc))
-                self.weights.append(matrix[i, j])
-
-    def ties(self, options: Options) -> Ties:
-        self._add_matrices()
-        dyads = np.array(self.rows, np.int64).reshape(-1, 4)
-        is_arc = dyads[:, 3].astype(bool)
-        relations, dyads[:, 2] = np.unique(dyads[:, 2], return_inverse=True)
-        dyads[:, 3] = 0
-        weight = np.array([1.0 if value is None else value for value in self.weights])
-        directed = bool(is_arc.any()) and not self.n_rows
+                self.rows.extend((i, self.n_rows + j, relation, is_arc, matrix[i, j]))
+        rows = np.frombuffer(self.rows).reshape(-1, 5)
+        directed = bool(rows[:, 3].any()) and not self.n_rows
         if directed and options.directed is not False:  # An edge among arcs goes both ways.
-            edge = ~is_arc & (dyads[:, 0] != dyads[:, 1])
-            dyads = np.concatenate([dyads, reversed_dyads(dyads[edge])])
-            weight = np.concatenate([weight, weight[edge]])
-        if options.bipartite and not self.n_rows:
-            raise ValueError("bipartite=True needs a two-mode file: *Vertices <all> <rows>.")
-        weighted = any(value is not None for value in self.weights)
+            edges = rows[(rows[:, 3] == 0) & (rows[:, 0] != rows[:, 1])]
+            rows = np.concatenate([rows, edges[:, [1, 0, 2, 3, 4]]])
+        relations = np.union1d(rows[:, 2], list(self.relations)).astype(int).tolist()
+        dyads = dyad_rows(rows[:, 0], rows[:, 1], np.searchsorted(relations, rows[:, 2]))
+        weight = None if np.isnan(rows[:, 4]).all() else np.nan_to_num(rows[:, 4], nan=1)
         n_rows = 0 if options.bipartite is False else self.n_rows
-        ties = Ties(
-            "graph",
-            pd.RangeIndex(1, self.n + 1),
-            dyads,
-            weight if weighted else None,
-            directed,
-            n_rows,
-        )
-        if relations.any():
-            ties.layers = slice_labels([self.relations.get(k, k) for k in relations], "layer")
-        if not self.labels:
-            return ties
-        texts = [self.labels.get(k, str(k + 1)) for k in range(self.n)]
-        nodes = file_labels(texts, ties.nodes)
-        if nodes is ties.nodes:
-            warn("Some vertices share a label, so nodes go by number; labels are in node_data.")
-            ties.node_data = pd.DataFrame({"label": texts})
-        return replace(ties, nodes=nodes)
+        ties = Ties("graph", pd.RangeIndex(1, self.n + 1), dyads, weight, directed, n_rows)
+        own = {name: values for name, values in self.attributes.items() if len(values) == self.n}
+        ties.node_data = pd.DataFrame(own)
+        if any(relations):
+            ties.layers = slice_labels([self.relations.get(k) or k for k in relations], "layer")
+        if self.labels:
+            texts = [self.labels.get(k, str(k + 1)) for k in range(self.n)]
+            if (labels := file_labels(texts)).is_unique:
+                ties.nodes = labels
+            else:
+                warn("Some vertices share a label, so nodes go by number; labels are in node_data.")
+                ties.node_data["label"] = texts
+        return ties
 
 
 def _finite(cell: str) -> float:
     if not np.isfinite(value := float(cell)):
         raise ValueError(f"the weight {cell} is not finite.")
     return value
-
-
-def _words(line: str) -> list[str]:
-    if '"' not in line:
-        return line.split()
-    return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]

@@ -7,7 +7,8 @@ import pandas as pd
 
 from lsm._network.labels import plain
 from lsm._read.cells import Where, distinct, first_use, is_number, numbers
-from lsm._read.options import Options
+from lsm._read.columns import key
+from lsm._read.options import Options, warn
 
 
 @dataclass
@@ -45,19 +46,26 @@ class Table:
             )
         return codes, values, first_use(codes, self.where(k))
 
-    def numbers(self, columns: range, options: Options) -> np.ndarray:
-        """These columns as floats, with one decimal mark for all."""
-        coded = [distinct(self.column(k)) for k in columns]
-        starts = np.cumsum([0] + [len(values) for _, values in coded])
-        codes, values = distinct(coded[0][1].append([values for _, values in coded[1:]]))
+    def numbers(self, first: int, options: Options, stop: int | None = None) -> np.ndarray:
+        """The columns from `first` up to `stop` as floats, with one decimal mark for all."""
+        cells = self.frame.iloc[:, first:stop].to_numpy()
+        codes, values = distinct(cells.ravel("F"))
+        where = first_use(codes, lambda k: self.where(first + k // len(cells))(k % len(cells)))
+        parsed = numbers(values, where, options.decimal, doubt=self.doubt)
+        return np.append(parsed, np.nan)[codes].reshape(cells.shape, order="F")
 
-        def where(value: int) -> str:
-            use = int(np.argmax(codes == value))
-            k = int(np.searchsorted(starts, use, "right")) - 1
-            return first_use(coded[k][0], self.where(columns[k]))(use - starts[k])
 
-        parsed = numbers(values, where, options.decimal, doubt=self.doubt)[codes]
-        result = np.empty((len(self.frame), len(columns)), order="F")
-        for k, (cells, _) in enumerate(coded):
-            result[:, k] = np.append(parsed[starts[k] : starts[k + 1]], np.nan)[cells]
-        return result
+def warn_of_totals(labels: pd.Index, values: np.ndarray, rows: tuple[int, ...] = (-1, 0)) -> bool:
+    """Report a row that is the sum of the others, whatever it is called."""
+    for k in rows:
+        is_named = k == -1 and key(labels[k]) in ("total", "totals", "sum", "grandtotal", "all")
+        agrees = np.isclose(2 * values[k], np.nansum(values, axis=0), rtol=2e-3)  # With rounding.
+        is_sum = (agrees | np.isnan(values[k])).all() and np.nansum(values[k]) > 1
+        if is_named or (is_sum and (values > 0).any(axis=1).sum() > 2 and not is_binary(values)):
+            warn(f"{plain(labels[k])!r} is read as a node. If it holds totals, remove it.")
+            return True
+    return False
+
+
+def is_binary(values: np.ndarray) -> bool:
+    return bool(np.isin(np.nan_to_num(values), (0, 1)).all())

@@ -1,7 +1,7 @@
 """What every reader returns: the dyads as the input lists them, before any rule is applied."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,10 @@ class Ties:
     n_rows: int = 0
     layers: pd.Index | None = None
     times: pd.Index | None = None
-    node_data: pd.DataFrame | None = None
+    node_data: pd.DataFrame = field(default_factory=pd.DataFrame)
     labelled: bool = True  # False if the labels are only positions.
     from_file: bool = False  # In a file, 1 and "1" cannot be told apart.
+    announced: int = 0  # The number of nodes that a file says it has.
 
     def side(self, column: bool) -> pd.Index:
         """The labels of one side. Without sides, all nodes count as columns."""
@@ -32,12 +33,9 @@ class Ties:
         return np.ones(len(self.dyads)) if self.weight is None else self.weight
 
 
-def dyad_rows(
-    source: np.ndarray, target: np.ndarray, layer: np.ndarray | int = 0, time: np.ndarray | int = 0
-) -> np.ndarray:
-    dyads = np.empty((len(source), 4), np.int64)
-    dyads[:, 0], dyads[:, 1], dyads[:, 2], dyads[:, 3] = source, target, layer, time
-    return dyads
+def dyad_rows(source: Any, target: Any, layer: Any = 0, time: Any = 0) -> np.ndarray:
+    columns = np.broadcast_arrays(source, target, layer, time)
+    return np.stack(columns, axis=1, dtype=np.int64, casting="unsafe")
 
 
 def reversed_dyads(dyads: np.ndarray) -> np.ndarray:

@@ -17,14 +17,15 @@ from lsm._read.options import MAX_SLICES, Options, warn, within
 _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _DAYS = [name.lower() for name in calendar.day_name]
 _MONTH = "(" + "|".join(name[:3] for name in _MONTHS) + ")[a-z]*"
-_YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 _DATE = re.compile(
-    r"\d{4}[./-]\d\d?([./-]\d|$)|\d{8}T|\d\d?[./-]\d\d?[./-]\d\d"
+    rf"\d{{4}}[./-] ?\d\d?([./-] ?\d|$)|\d{{8}}T|\d\d?[./-] ?\d\d?[./-] ?\d\d"
     rf"|.*\b{_MONTH}\b.*\d{{4}}|\d\d?[ -]{_MONTH}[ -]\d\d",
     re.IGNORECASE,
 )
+_CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (\d.{5,})", re.IGNORECASE)
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?", re.IGNORECASE)
-_OFFSET = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
+_OFFSET = re.compile(r"(Z|[+-]\d\d(:?\d\d)?)$")
 _PERIODS = {"W": "W", "M": "M", "MS": "M", "ME": "M", "Q": "Q", "QS": "Q", "Y": "Y", "YS": "Y"}
 
 
@@ -35,7 +36,13 @@ def read_times(values: pd.Index, where: Where, options: Options, doubt: bool = F
     if values.inferred_type != "string":
         return values
     texts = [text.strip() for text in values.tolist()]
-    kinds = [_kind(text) for text in texts]
+    if _are_numbered_names(texts):
+        return values
+    if _CLOCK_FIRST.match(texts[0]):
+        texts = [_CLOCK_FIRST.sub(r"\2 \1", text) for text in texts]
+    if re.match(r"\d* ?[dDwWMQY]", str(options.bin)):  # Days are local, whatever their offset.
+        texts = [text[:10] + _OFFSET.sub("", text[10:]) for text in texts]
+    kinds = [time_kind(text) for text in texts]
     if odd := [k for k, kind in enumerate(kinds) if kind != kinds[0] or kind == "missing"]:
         k = odd[0] if 2 * len(odd) <= len(kinds) or kinds[odd[0]] == "missing" else 0
         raise ValueError(
@@ -51,14 +58,24 @@ def read_times(values: pd.Index, where: Where, options: Options, doubt: bool = F
     return _dates(texts, where, options.dayfirst) if kinds[0] == "date" else values
 
 
-def _kind(text: str) -> str:
-    if text.replace(".", "", 1).isdecimal():  # The common cases first: there may be millions.
-        return "number"
-    if text[4:5] == "-" == text[7:8] and text[:4].isdecimal():
+def _are_numbered_names(texts: list[str]) -> bool:
+    """Seasons (2009-10, 2010-11) are no months, and months (2023.1, 2023.10) are no decimals."""
+    if all(re.fullmatch(r"\d{4}[-/]\d\d", text) for text in texts):
+        follows = all(int(text[5:]) == (int(text[:4]) + 1) % 100 for text in texts)
+        return follows and (len(texts) > 1 or int(texts[0][5:]) > 12)
+    if all(re.fullmatch(r"\d+\.[1-9]\d?", text) for text in texts):
+        months = all(re.fullmatch(r"\d{4}\.(\d|1[012])", text) for text in texts)
+        would_merge = len(set(map(float, texts))) < len(set(texts))
+        return would_merge or (months and len(set(map(len, texts))) > 1)
+    return False
+
+
+def time_kind(text: str) -> str:
+    if text[4:5] == "-" == text[7:8] and text[:4].isdecimal():  # There may be millions.
         return "date"
     if text.lower() in MISSING or text.lower() == "nat":
         return "missing"
-    if is_number(text):
+    if text.isdecimal() or is_number(text):
         return "number"
     return "clock" if _CLOCK.fullmatch(text) else "date" if _DATE.match(text) else "name"
 
@@ -74,6 +91,13 @@ def _dates(texts: list[str], where: Where, dayfirst: bool | None) -> pd.Index:
     matches = {k: match for k, text in enumerate(texts) if (match := _YEAR_LAST.match(text))}
     if matches and dayfirst is None:
         dayfirst = _day_comes_first(matches, where)
+        firsts, lasts = ({match[group] for match in matches.values()} for group in (1, 4))
+        k, match = next(iter(matches.items()))
+        if dayfirst and len(match[4]) == 2 and (match[2] == "-" or len(firsts) < len(lasts)):
+            warn(
+                f"The date {match[0]!r} in {where(k)} is read with its year last. Pass "
+                "dayfirst=True if so; if the year comes first, write it with four digits."
+            )
     spelled = list(texts)
     for k, match in matches.items():
         day, month = match.group(1, 3) if dayfirst else match.group(3, 1)
@@ -83,8 +107,7 @@ def _dates(texts: list[str], where: Where, dayfirst: bool | None) -> pd.Index:
         spelled[k] = f"{year}-{month:0>2}-{day:0>2}{texts[k][match.end() :]}"
     endings = {text[max(10, len(text) - 6) :] for text in spelled}
     offsets = {m[0] if (m := _OFFSET.search(ending)) else "" for ending in endings}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         for form in "ISO8601", guess_datetime_format(spelled[0]) or "mixed", "mixed":
             dates = pd.to_datetime(spelled, format=form, errors="coerce", utc=len(offsets) > 1)
             if not dates.hasnans:
@@ -94,10 +117,9 @@ def _dates(texts: list[str], where: Where, dayfirst: bool | None) -> pd.Index:
 
 
 def _day_comes_first(matches: dict[int, re.Match[str]], where: Where) -> bool:
-    if any(int(match[1]) > 12 for match in matches.values()):
-        return True
-    if any(int(match[3]) > 12 for match in matches.values()):
-        return False
+    for group in 1, 3:
+        if any(int(match[group]) > 12 for match in matches.values()):
+            return group == 1
     for k, match in matches.items():
         if match[2] != "." and int(match[1]) != int(match[3]):
             raise ValueError(
@@ -109,84 +131,100 @@ def _day_comes_first(matches: dict[int, re.Match[str]], where: Where) -> bool:
 
 def serial_dates(times: pd.Index, column: str) -> pd.Index:
     """In a column called date, 20240131 and a spreadsheet's 45322 are dates."""
-    if times.dtype.kind in "if" and len(times):
-        if times.min() >= 20_000 and times.max() < 80_000:
-            dates = pd.to_datetime(times, unit="D", origin="1899-12-30").round("s")
-            warn(
-                f"The column {column!r} is read as spreadsheet serial dates: {times[0]} is "
-                f"{dates[0]}. Rename the column to keep the numbers."
-            )
-            return dates
-        if times.dtype.kind == "i" and times.min() >= 10**7 and times.max() < 10**8:
-            dates = pd.to_datetime(times.astype(str), format="%Y%m%d", errors="coerce")
-            return times if dates.hasnans else dates
+    if times.dtype.kind in "if" and 20_000 <= times.min() <= times.max() < 80_000:
+        dates = pd.to_datetime(times, unit="D", origin="1899-12-30").round("s")
+        warn(
+            f"The column {column!r} is read as spreadsheet serial dates: {times[0]} is "
+            f"{dates[0]}. Rename the column to keep the numbers."
+        )
+        return dates
+    if times.dtype.kind == "i" and 10**7 <= times.min() <= times.max() < 10**8:
+        dates = pd.to_datetime(times.astype(str), format="%Y%m%d", errors="coerce")
+        return times if dates.hasnans else dates
     return times
 
 
 def order_names(names: pd.Index) -> pd.Index:
-    """Times that are names: by the calendar, by their number (t2, t10), or as they first come."""
+    """Times that are names: by the calendar, by their numbers (t2, t10), or as they first come."""
     texts = [str(name).strip().lower() for name in names]
+    # A year outranks what stands before it, as in Q3 2023.
+    found = [sorted(re.findall(r"\d+", text), key=lambda n: len(n) != 4) for text in texts]
+    is_alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
+    keys = [list(map(int, numbers)) for numbers in found] if is_alike else []
+    is_sure = is_alike and (len(found[0]) < 2 or (len(found[0]) == 2 and len(found[0][0]) == 4))
     for cycle in _MONTHS, _DAYS:
         rank = {name: k for k, full in enumerate(cycle) for name in (full, full[:3])}
         if all(text in rank for text in texts):
-            return names[np.argsort([rank[text] for text in texts])]
-    numbered = [re.findall(r"\d+", text) for text in texts]
-    if len({re.sub(r"\d+", "0", text) for text in texts}) == 1:
-        # A year outranks what stands before it, as in Q3 2023.
-        keys = [[int(n) for n in sorted(found, key=lambda n: len(n) != 4)] for found in numbered]
-        return names[sorted(range(len(texts)), key=keys.__getitem__)]
-    warn(
-        f"The times are names, taken in order of first appearance: {names[:6].tolist()}. "
-        "For another order, use numbers, dates or an ordered Categorical."
-    )
-    return names
+            keys = [[rank[text]] for text in texts]
+            is_sure = [0] not in keys or [len(cycle) - 1] not in keys  # December may come first.
+    ordered = names[sorted(range(len(texts)), key=keys.__getitem__)] if keys else names
+    if not (is_sure or (keys and ordered.equals(names))):
+        ordered = ordered if re.search("[a-z]", texts[0]) else names  # 31/01 is before 01/02.
+        warn(
+            f"The times are names, ordered by name or first appearance: {ordered[:6].tolist()}. "
+            "For another order, use numbers, dates or an ordered Categorical."
+        )
+    return ordered
 
 
-def binned(times: pd.Index, width: Any) -> tuple[np.ndarray, pd.Index]:
+def binned(times: pd.Index, width: Any, quiet: bool) -> tuple[np.ndarray, pd.Index]:
     """The bin of each time, and the starts of all bins from first to last, empty ones too."""
-    kind = times.dtype.kind
-    if kind not in "ifMm":
+    times = times if times.dtype.kind == "M" else slice_labels(times, "time")
+    if times.dtype.kind not in "ifMm":
         raise ValueError(f"bin={width!r} needs numbers or dates, but a time is {times[0]!r}.")
-    period = re.fullmatch(r"(\d*) ?([A-Z]+)", width) if isinstance(width, str) else None
-    if kind == "M" and period and period[2] in _PERIODS and int(period[1] or 1):
-        periods, step = times.to_period(_PERIODS[period[2]]), int(period[1] or 1)
+    period = re.fullmatch(r"(\d*) ?([A-Z]+)", str(width)) if times.dtype.kind == "M" else None
+    if period and period[2] in _PERIODS and (step := int(period[1] or 1)):
+        periods = times.tz_localize(None).to_period(_PERIODS[period[2]])
         codes = (periods.asi8 - periods.asi8.min()) // step
         starts = pd.period_range(periods.min(), periods.max())[::step].start_time
-        return codes, slice_labels(starts, "time")
+    else:
+        codes, starts = _equal_bins(times, _bin_size(width, dated=times.dtype.kind in "Mm"))
+    empty = starts.delete(np.unique(codes))
+    are_waves = times.dtype.kind in "if" and len(times) > 2 and times.isin(starts).all()
+    if len(empty) and not quiet and (are_waves or 2 * len(empty) > len(starts)):
+        warn(
+            f"{len(empty):,} of {len(starts):,} bins have no rows, first {empty[0]}, and count as "
+            "times without ties. If they were not observed, leave out bin=, or say who was there "
+            "with nodes={time: labels}."
+        )
+    return codes, slice_labels(starts, "time")
 
-    size = _bin_size(width, dated=kind in "Mm")
-    values = times.asi8 if kind in "Mm" else times.to_numpy()
-    exact = values.dtype.kind == "i" and isinstance(size, int)
+
+def _equal_bins(times: pd.Index, size: Any) -> tuple[np.ndarray, pd.Index]:
+    zone = getattr(times, "tz", None)
+    # Days follow the local clock. Hours are real ones, so they keep the first offset.
+    fixed = zone and size % np.timedelta64(1, "D") and datetime.timezone(times.min().utcoffset())
+    times = times.tz_convert(fixed or zone).tz_localize(None) if zone else times
+    values = times.to_numpy()
+    zero = values.dtype.type(0, "s") if values.dtype.kind in "Mm" else 0
+    inexact = values.dtype.kind == "f" or isinstance(size, float)
     # Rounding keeps 0.3 out of the bin that ends at 3 * 0.1.
-    steps = values // size if exact else np.floor(np.round(values / size, 9))
-    first = int(steps.min())
-    n_bins = int(steps.max()) - first + 1
-    within(n_bins, MAX_SLICES, f"The number of bins of width {width!r}")
-    starts = (first + np.arange(n_bins)) * size
-    starts = starts.view(times.dtype) if kind in "Mm" else np.round(starts, 12)
-    return (steps - first).astype(np.int64), slice_labels(starts, "time")
+    steps = np.floor(np.round(values / size, 9)) if inexact else (values - zero) // size
+    first, last = int(steps.min()), int(steps.max())
+    within(last - first + 1, MAX_SLICES, f"The number of bins from {times.min()} to {times.max()}")
+    starts = zero + np.arange(first, last + 1) * size
+    starts = pd.Index(np.round(starts, 12) if inexact else starts)
+    starts = starts.tz_localize(fixed).tz_convert(zone) if fixed else starts
+    return (steps - first).astype(np.int64), starts
 
 
-def _bin_size(width: Any, dated: bool) -> int | float:
-    """Nanoseconds for dates; otherwise in the unit of the times."""
-    size: int | float = 0
+def _bin_size(width: Any, dated: bool) -> Any:
+    """A duration for dates; otherwise a number in the unit of the times."""
+    size: Any = width if isinstance(width, int | float | np.number) and not dated else 0
     if isinstance(width, str | datetime.timedelta | np.timedelta64):
-        try:
-            text = re.sub(r"^(?=[A-Za-z])", "1", width) if isinstance(width, str) else width
-            with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H".
-                duration = pd.Timedelta(text)
-        except ValueError:
-            duration = pd.NaT
-        if duration is not pd.NaT and not (isinstance(width, str) and is_number(width)):
-            size = duration.as_unit("ns").value if dated else duration.total_seconds()
-        if size > 0 and not dated:
+        text = re.sub(r"^(?=[A-Za-z])", "1", width) if isinstance(width, str) else width
+        with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H".
+            duration = pd.to_timedelta(text, errors="coerce")
+        size = 0
+        if duration > pd.Timedelta(0) and not (isinstance(width, str) and is_number(width)):
+            if dated:  # Nanoseconds reach back only to 1677.
+                return duration.as_unit("ns" if duration.nanoseconds else "us").to_timedelta64()
+            size = duration.total_seconds()
             warn(f"The times are numbers, taken as seconds. Pass bin={size:g} to say so.")
-    elif isinstance(width, int | float | np.number) and not dated and not isinstance(width, bool):
-        size = np.asarray(width).item()
-    if not 0 < size < np.inf:
+    if isinstance(width, bool) or not 0 < size < np.inf:
         example = "a duration such as '1h', '1D' or '1M'" if dated else "a positive number"
         raise ValueError(f"bin={width!r} is no width for these times. Use {example}.")
-    return int(size) if size == int(size) else size
+    return int(size) if size == int(size) else float(size)
 
 
 def warn_of_unequal_gaps(times: pd.Index) -> None:
@@ -194,14 +232,15 @@ def warn_of_unequal_gaps(times: pd.Index) -> None:
     if times.dtype.kind not in "ifMm" or len(times) < 3:
         return
     gaps = times[1:] - times[:-1]
-    if gaps.max() / gaps.min() < 1 + 1e-6:
-        return
-    if isinstance(times, pd.DatetimeIndex):
+    is_even = gaps.max() / gaps.min() < 1 + 1e-6
+    if isinstance(times, pd.DatetimeIndex):  # Months differ in length, and so do days in UTC.
         same_day = times.day.nunique() == 1 or times.is_month_end.all()
-        if same_day and len(set(np.diff(12 * times.year + times.month))) == 1:
-            return
-    k = int(gaps.argmax())
+        is_even |= same_day and len(set(np.diff(12 * times.year + times.month))) == 1
+        is_even |= gaps.max() - gaps.min() == pd.Timedelta("1h") < gaps.min() / 22
+    if is_even:
+        return
     warn(
         f"The gaps between times are unequal, from {gaps.min()} to {gaps.max()} (after "
-        f"{times[k]}), and the model takes each as one step. Pass bin= for equal steps."
+        f"{times[gaps.argmax()]}), and the model takes each as one step. That suits the waves of a "
+        "survey. If events were recorded throughout, pass bin= for equal steps."
     )

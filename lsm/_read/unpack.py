@@ -7,11 +7,11 @@ import lzma
 import re
 import zipfile
 import zlib
-from pathlib import PurePosixPath
 from typing import Any
 
 from lsm._read.options import MAX_BYTES, MAX_MARKUP_BYTES, within
 
+WORKBOOK = b"PK\x03\x04"  # It begins like any zip, and is the only one that stays whole.
 MAX_DEPTH = 3
 # A sparse matrix as text shrinks a thousandfold, so the ratio counts only for large files.
 MAX_RATIO, RATIO_FROM_BYTES = 100, 2**28
@@ -24,26 +24,24 @@ _STREAMS: dict[bytes, Any] = {
 _DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError
 
 
-def unpack(data: bytes, name: str, member: str | None) -> tuple[bytes, str]:
-    """The content and its name. A workbook, though a zip, stays whole and is named .xlsx."""
+def unpack(data: bytes, member: str | None) -> bytes:
     limit = min(MAX_BYTES, max(RATIO_FROM_BYTES, MAX_RATIO * len(data)))
     try:
         for _ in range(MAX_DEPTH + 1):
-            opener = next((o for magic, o in _STREAMS.items() if re.match(magic, data)), None)
-            if opener:
+            if opener := next((o for magic, o in _STREAMS.items() if re.match(magic, data)), None):
                 data = read_at_most(opener(io.BytesIO(data)), limit)
-                name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
-            elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            elif data.startswith((WORKBOOK, b"PK\x05\x06")):
                 archive = zipfile.ZipFile(io.BytesIO(data))
                 if "xl/workbook.xml" in archive.namelist():
                     size = sum(entry.file_size for entry in archive.infolist())
                     within(size, MAX_MARKUP_BYTES, "The bytes of the workbook, unpacked")
-                    return data, ".xlsx"
+                    return data
                 name = _choose(archive.namelist(), member)
                 within(archive.getinfo(name).file_size, limit, f"The bytes of {name}, unpacked")
-                data, member = read_at_most(archive.open(name), limit), None
+                data = read_at_most(archive.open(name), limit)
+                member = None
             else:
-                return data, name
+                return data
     except _DAMAGE as error:
         raise ValueError(
             f"The archive is damaged, cut short or locked ({error}). Get it again, or unpack it."
@@ -52,16 +50,15 @@ def unpack(data: bytes, name: str, member: str | None) -> tuple[bytes, str]:
 
 
 def read_at_most(stream: Any, limit: int) -> bytes:
-    chunks, size = [], 0
+    content = io.BytesIO()
     while chunk := stream.read(2**22):
-        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
-        size += len(chunks[-1])
-        if size > limit:
+        content.write(chunk.encode() if isinstance(chunk, str) else chunk)
+        if content.tell() > limit:
             raise ValueError(
                 f"It expands beyond the limit of {limit:,} bytes. If that is its true size, "
                 "load it with pandas and pass the DataFrame."
             )
-    return b"".join(chunks)
+    return content.getvalue()
 
 
 def _choose(names: list[str], member: str | None) -> str:
@@ -70,7 +67,7 @@ def _choose(names: list[str], member: str | None) -> str:
         raise ValueError("This kind of spreadsheet is not read. Save it as .xlsx or CSV.")
     files = [name for name in names if not re.search(r"/$|(^|/)(__MACOSX/|\.[^./])", name)]
     if member is not None:
-        found = [name for name in files if member in (name, PurePosixPath(name).name)]
+        found = [name for name in files if member in (name, name.rpartition("/")[2])]
     else:
         found = [n for n in files if not re.search(r"(?i)readme|licen[sc]e|\.(md|pdf)$", n)]
         # Graph files often come with a description of the same name.

@@ -139,7 +139,7 @@ def test_date_spellings(tmp_path, form):
         ("1 0\n0 1\n0 0\n", {"bipartite": True}, {(0, 3): 1, (1, 4): 1}),
     ],
 )
-def test_layouts(tmp_path, text, options, expected):
+def test_shapes_of_tables(tmp_path, text, options, expected):
     assert ties(lsm.network(saved(tmp_path, text), **options)) == expected
 
 

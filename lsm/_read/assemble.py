@@ -9,13 +9,13 @@ import pandas as pd
 from lsm._network.labels import plain
 from lsm._network.network import Network
 from lsm._read.combine import common_nodes, common_slices
-from lsm._read.dyads import merged, oriented, wholly_missing
-from lsm._read.nodes import absent_nodes, node_list, placed
+from lsm._read.dyad_rules import merged, oriented, warn_of_undirected_layers, wholly_missing
+from lsm._read.nodes import absent_nodes, first_values, node_list, placed
 from lsm._read.options import MAX_NODE_SLICES, MAX_SLICES, Options, count, warn, within
 from lsm._read.ties import Ties, dyad_rows, locate
 
 
-def build(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
+def assemble(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
     if options.weight is False:
         if len(negative := np.concatenate([part.values[part.values < 0] for part in parts])):
             warn(
@@ -24,15 +24,17 @@ def build(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
             )
         parts = [replace(part, weight=np.sign(np.abs(part.values))) for part in parts]
     nodes, n_rows, node_at = common_nodes(parts)
-    layers, layer_at = common_slices(parts, "layer", options)
-    times, time_at = common_slices(parts, "time", options)
+    labelled = any(part.labelled for part in parts)
+    listed = node_list(given_nodes, nodes if labelled else None, options)
+    presence_is_given = bool(options.absent or listed and listed.presence is not None)
+    layers, layer_at = common_slices(parts, "layer")
+    times, time_at = common_slices(parts, "time", options.bin, quiet=presence_is_given)
     within(len(layers) * len(times), MAX_SLICES, "Layers times times")
-    data = _node_data(parts, node_at, len(nodes))
+    tables = [p.node_data.set_axis(node_at[k]) for k, p in enumerate(parts) if p.node_data.size]
+    data = first_values(pd.concat(tables or [pd.DataFrame()])).reindex(range(len(nodes)))
 
-    listed, order = None, np.arange(len(nodes))
-    if given_nodes is not None:
-        labelled = any(part.labelled for part in parts)
-        listed = node_list(given_nodes, nodes if labelled else None, options)
+    order = np.arange(len(nodes))
+    if listed is not None:
         if not labelled and not (listed.presence is not None and nodes.isin(listed.labels).all()):
             if len(listed.labels) != len(nodes):
                 raise ValueError(
@@ -42,39 +44,41 @@ def build(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
             nodes = listed.labels
         order, n_rows = placed(nodes, n_rows, listed)
         position = locate(nodes, listed.labels[order])
-        nodes, node_at = listed.labels[order], [position[at] for at in node_at]
+        nodes = listed.labels[order]
+        node_at = [position[at] for at in node_at]
         data = data.set_axis(position).reindex(range(len(nodes)))
         if listed.data is not None:
             extra = listed.data.iloc[order].reset_index(drop=True)
             data = pd.concat([data.drop(columns=extra.columns, errors="ignore"), extra], axis=1)
+    elif (announced := max(part.announced for part in parts)) > len(nodes):
+        warn(
+            f"The file announces {announced:,} nodes and names {len(nodes):,}. "
+            "Pass nodes= to add those without edges."
+        )
     if not len(nodes):
         raise ValueError("The input has no edges and names no nodes. Check it, or pass nodes=.")
     shape = len(nodes), len(layers), len(times)
     within(shape[0] * shape[1] * shape[2], MAX_NODE_SLICES, "Nodes times layers times times")
 
     directed, pieces = oriented(parts, options)
-    dyads = np.concatenate(
-        [
-            dyad_rows(node[rows[:, 0]], node[rows[:, 1]], layer[rows[:, 2]], time[rows[:, 3]])
-            for (rows, _), node, layer, time in zip(pieces, node_at, layer_at, time_at, strict=True)
-        ]
-    )
+    rows = [
+        dyad_rows(node[own[:, 0]], node[own[:, 1]], layer[own[:, 2]], time[own[:, 3]])
+        for (own, _), node, layer, time in zip(pieces, node_at, layer_at, time_at, strict=True)
+    ]
+    dyads, values = np.concatenate(rows), np.concatenate([values for _, values in pieces])
     weighted = options.weight is not False and any(part.weight is not None for part in parts)
-    dyads, values = merged(
-        dyads,
-        np.concatenate([values for _, values in pieces]),
-        (nodes, layers, times),
-        directed,
-        rule=options.repeats or ("sum" if weighted else "max"),
-        quiet=options.repeats is not None,
-    )
+    rule = options.repeats or ("sum" if weighted else "max")
+    quiet = options.repeats is not None
+    dyads, values = merged(dyads, values, (nodes, layers, times), directed, rule, quiet)
+    if directed and options.directed is None and len(layers) > 1:
+        warn_of_undirected_layers(dyads, values, layers)
 
     missing = np.isnan(values)
     absent = wholly_missing(dyads[missing], shape, directed, n_rows)
     if listed is not None and listed.presence is not None:
         absent |= absent_nodes(listed, layers, times, options)[order]
     if options.absent:
-        absent |= _unlisted(parts, node_at, layer_at, time_at, shape)
+        absent |= _unlisted(parts, rows, list(map(np.ix_, node_at, layer_at, time_at)), shape)
     elif listed is None and (partial := [at for at in node_at if len(at) < len(nodes)]):
         lacking = np.bincount(np.concatenate(partial), minlength=len(nodes)) < len(partial)
         warn(
@@ -96,31 +100,9 @@ def build(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
     )
 
 
-def _node_data(parts: list[Ties], node_at: list[np.ndarray], n: int) -> pd.DataFrame:
-    """For each node and attribute, the first value that an input gives."""
-    tables = [
-        part.node_data.set_axis(at)
-        for part, at in zip(parts, node_at, strict=True)
-        if part.node_data is not None and part.node_data.size
-    ]
-    if len(tables) > 1:
-        tables = [pd.concat(tables).groupby(level=0).first()]
-    return (tables[0] if tables else pd.DataFrame()).reindex(range(n))
-
-
-def _unlisted(
-    parts: list[Ties],
-    node_at: list[np.ndarray],
-    layer_at: list[np.ndarray],
-    time_at: list[np.ndarray],
-    shape: tuple[int, int, int],
-) -> np.ndarray:
+def _unlisted(parts: list[Ties], rows: list[np.ndarray], spans: list, shape: tuple) -> np.ndarray:
     """A graph or matrix lists all its nodes; an edge list, those in the rows of each slice."""
     absent = np.ones(shape, bool)
-    for part, node, layer, time in zip(parts, node_at, layer_at, time_at, strict=True):
-        if part.kind == "edges":
-            rows = part.dyads
-            absent[node[rows[:, :2]], layer[rows[:, 2:3]], time[rows[:, 3:]]] = False
-        else:
-            absent[np.ix_(node, layer, time)] = False
+    for part, own, span in zip(parts, rows, spans, strict=True):
+        absent[(own[:, :2], own[:, 2:3], own[:, 3:]) if part.kind == "edges" else span] = False
     return absent

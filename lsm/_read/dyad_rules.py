@@ -7,8 +7,6 @@ from lsm._network.network import describe_dyad, dyad_keys
 from lsm._read.options import Options, count, warn
 from lsm._read.ties import Ties, reversed_dyads
 
-Labels = tuple[pd.Index, pd.Index, pd.Index]
-
 
 def oriented(parts: list[Ties], options: Options) -> tuple[bool, list[tuple[np.ndarray, ...]]]:
     """Whether the network is directed, and each part's dyads and values in those terms."""
@@ -20,40 +18,51 @@ def oriented(parts: list[Ties], options: Options) -> tuple[bool, list[tuple[np.n
             _warn_of_one_triangle(parts)
     if directed and any(part.n_rows for part in parts):
         raise ValueError("This network is bipartite, and so has no direction. Leave out directed=.")
-    result: list[tuple[np.ndarray, ...]] = []
-    for part, asymmetry in zip(parts, asymmetries, strict=True):
-        dyads, values = part.dyads, part.values
-        if part.kind == "matrix" and not directed:
-            if asymmetry and not options.repeats:
-                raise ValueError(
-                    f"directed=False, but the matrix is not symmetric: {asymmetry}. Leave out "
-                    "directed=, or pass repeats='max' or 'sum' to combine the two directions."
-                )
-            if asymmetry:
-                dyads, values = _with_zeros_opposite(part, options.repeats)
-            else:
-                upper = dyads[:, 0] <= dyads[:, 1]
-                dyads, values = dyads[upper], values[upper]
-        elif directed and _goes_both_ways(part, options):
-            off = dyads[:, 0] != dyads[:, 1]
-            dyads = np.concatenate([dyads, reversed_dyads(dyads[off])])
-            values = np.concatenate([values, values[off]])
-        result.append((dyads, values))
-    return directed, result
+    if directed:
+        return True, [_as_arcs(part, options) for part in parts]
+    if any(asymmetries) and not options.repeats:
+        raise ValueError(
+            f"directed=False, but the matrix is not symmetric: {next(filter(None, asymmetries))}. "
+            "Leave out directed=, or pass repeats='max' or 'sum' to combine the two directions."
+        )
+    return False, [_as_edges(p, a, options) for p, a in zip(parts, asymmetries, strict=True)]
 
 
-def _goes_both_ways(part: Ties, options: Options) -> bool:
-    """Whether each row is an undirected edge, and so stands for two arcs."""
-    if part.kind == "edges":
-        return not options.directed
-    return part.kind == "graph" and not part.directed
+def _as_arcs(part: Ties, options: Options) -> tuple[np.ndarray, ...]:
+    """An undirected edge stands for two arcs."""
+    if part.directed or part.kind == "matrix" or (part.kind == "edges" and options.directed):
+        return part.dyads, part.values
+    off = part.dyads[:, 0] != part.dyads[:, 1]
+    dyads = np.concatenate([part.dyads, reversed_dyads(part.dyads[off])])
+    return dyads, np.append(part.values, part.values[off])
 
 
-def _opposite(part: Ties) -> np.ndarray:
-    """For each entry of a matrix, the value across the diagonal."""
-    shape = (len(part.nodes), *(part.dyads[:, 2:].max(axis=0) + 1))
-    keys = pd.Index(dyad_keys(part.dyads, shape))
-    return np.append(part.values, 0)[keys.get_indexer(dyad_keys(reversed_dyads(part.dyads), shape))]
+def _as_edges(part: Ties, asymmetry: str | None, options: Options) -> tuple[np.ndarray, ...]:
+    dyads, values = part.dyads, part.values
+    if not asymmetry:
+        once = dyads[:, 0] <= dyads[:, 1] if part.kind == "matrix" else slice(None)
+        return dyads[once], values[once]
+    # Zeros are not stored, but one counts in a mean, and beats a missing value under any rule.
+    matters = np.isnan(values) | (options.repeats == "mean")
+    zeros = reversed_dyads(dyads[matters & (_opposite(dyads, values) == 0)])
+    return np.concatenate([dyads, zeros]), np.append(values, np.zeros(len(zeros)))
+
+
+def _opposite(dyads: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of some distinct dyads, the value across the diagonal."""
+    shape = (dyads[:, :2].max() + 1, *(dyads[:, 2:].max(axis=0) + 1))
+    keys = pd.Index(dyad_keys(dyads, shape))
+    return np.append(values, 0)[keys.get_indexer(dyad_keys(reversed_dyads(dyads), shape))]
+
+
+def warn_of_undirected_layers(dyads: np.ndarray, values: np.ndarray, layers: pd.Index) -> None:
+    if (tied := np.nan_to_num(values) != 0).any():
+        uneven = dyads[tied & (values != _opposite(dyads, values)), 2]
+        if len(uneven) and len(even := np.setdiff1d(dyads[tied, 2], uneven)):
+            warn(
+                f"The layers {layers[even].tolist()} are undirected beside directed ones, so each "
+                "of their pairs counts twice, as two arcs. Fit them apart, or pass directed=True."
+            )
 
 
 def _warn_of_one_triangle(parts: list[Ties]) -> None:
@@ -68,29 +77,21 @@ def _warn_of_one_triangle(parts: list[Ties]) -> None:
         )
 
 
-def _with_zeros_opposite(part: Ties, rule: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Zeros are not stored, but one counts in a mean, and beats a missing value under any rule."""
-    matters = np.isnan(part.values) | (rule == "mean")
-    zeros = reversed_dyads(part.dyads[matters & (_opposite(part) == 0)])
-    return np.concatenate([part.dyads, zeros]), np.append(part.values, np.zeros(len(zeros)))
-
-
 def _asymmetry(part: Ties) -> str | None:
     """The first entry of a matrix that differs from its mirror image by more than rounding."""
     if part.kind != "matrix" or part.n_rows or not len(part.dyads):
         return None
-    opposite = _opposite(part)
+    opposite = _opposite(part.dyads, part.values)
     differs = ~np.isclose(part.values, opposite, rtol=1e-12, atol=0, equal_nan=True)
-    if not differs.any():
+    if not differs[k := differs.argmax()]:
         return None
-    k = int(differs.argmax())
     layers, times = (pd.RangeIndex(1) if x is None else x for x in (part.layers, part.times))
     dyad = describe_dyad(part.dyads[k], part.nodes, layers, times)
     return f"{dyad} is {part.values[k]:g} and its reverse is {opposite[k]:g}"
 
 
 def merged(
-    dyads: np.ndarray, values: np.ndarray, labels: Labels, directed: bool, rule: str, quiet: bool
+    dyads: np.ndarray, values: np.ndarray, labels: tuple, directed: bool, rule: str, quiet: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drop self-loops and merge the rows of each dyad; an observed value beats a missing one."""
     notes = []
@@ -101,21 +102,19 @@ def merged(
     flipped = np.zeros(len(dyads), bool) if directed else dyads[:, 0] > dyads[:, 1]
     dyads[flipped] = reversed_dyads(dyads[flipped])
 
-    keys = dyad_keys(dyads, (len(labels[0]), len(labels[1]), len(labels[2])))
+    keys = dyad_keys(dyads, tuple(map(len, labels)))
     order = np.argsort(keys, kind="stable")
-    dyads, values, flipped = dyads[order], values[order], flipped[order]
-    is_first = np.diff(keys[order], prepend=-1) != 0
-    if not is_first.all():
-        starts = np.flatnonzero(is_first)
-        if not quiet:
-            both = np.logical_or.reduceat(flipped, starts) & np.logical_or.reduceat(
-                ~flipped, starts
-            )
-            notes.append(_merge_note(dyads[~is_first], labels, rule, int(both.sum())))
-        dyads, values = dyads[starts], _reduce(values, starts, rule)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    if (n_repeats := len(keys) - len(starts)) and not quiet:
+        how = "by adding their weights" if rule == "sum" else "into one tie each"
+        first = describe_dyad(dyads[np.delete(order, starts)[0]], *labels)
+        notes.append(f"Merged {count(n_repeats, 'repeated row')} {how}, first {first};")
+        notes.append("repeats='sum', 'max' or 'mean' sets the rule.")
+        if both := len(np.intersect1d(keys[flipped], keys[~flipped])):
+            notes.append(f"{count(both, 'pair')} came in both orders; directed=True keeps both.")
     if notes:
         warn(" ".join(notes))
-    return dyads, values
+    return dyads[order[starts]], _reduce(values[order], starts, rule)
 
 
 def _reduce(values: np.ndarray, starts: np.ndarray, rule: str) -> np.ndarray:
@@ -124,17 +123,6 @@ def _reduce(values: np.ndarray, starts: np.ndarray, rule: str) -> np.ndarray:
     observed = np.add.reduceat(~np.isnan(values), starts, dtype=np.int64)
     total = np.add.reduceat(np.nan_to_num(values), starts)
     return np.where(observed, total / np.maximum(observed, 1) if rule == "mean" else total, np.nan)
-
-
-def _merge_note(repeats: np.ndarray, labels: Labels, rule: str, both_ways: int) -> str:
-    how = "by adding their weights" if rule == "sum" else "into one tie each"
-    note = (
-        f"Merged {count(len(repeats), 'repeated row')} {how}, first "
-        f"{describe_dyad(repeats[0], *labels)}; repeats='sum', 'max' or 'mean' sets the rule."
-    )
-    if both_ways:
-        note += f" {count(both_ways, 'pair')} came in both orders; directed=True keeps those apart."
-    return note
 
 
 def wholly_missing(
