@@ -15,7 +15,7 @@ from lsm._read.options import MAX_NODE_SLICES, MAX_SLICES, Options, count, warn,
 from lsm._read.ties import Ties, dyad_rows, locate
 
 
-def assemble(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
+def assemble(parts: list[Ties], given: Any, options: Options) -> Network:
     if options.weight is False:
         if len(negative := np.concatenate([part.values[part.values < 0] for part in parts])):
             warn(
@@ -25,7 +25,7 @@ def assemble(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
         parts = [replace(part, weight=np.sign(np.abs(part.values))) for part in parts]
     nodes, n_rows, node_at = common_nodes(parts)
     labelled = any(part.labelled for part in parts)
-    listed = node_list(given_nodes, nodes if labelled else None, options)
+    listed = None if given is None else node_list(given, nodes if labelled else None, options)
     presence_is_given = bool(options.absent or listed and listed.presence is not None)
     layers, layer_at = common_slices(parts, "layer")
     times, time_at = common_slices(parts, "time", options.bin, quiet=presence_is_given)
@@ -33,7 +33,6 @@ def assemble(parts: list[Ties], given_nodes: Any, options: Options) -> Network:
     tables = [p.node_data.set_axis(node_at[k]) for k, p in enumerate(parts) if p.node_data.size]
     data = first_values(pd.concat(tables or [pd.DataFrame()])).reindex(range(len(nodes)))
 
-    order = np.arange(len(nodes))
     if listed is not None:
         if not labelled and not (listed.presence is not None and nodes.isin(listed.labels).all()):
             if len(listed.labels) != len(nodes):

@@ -136,6 +136,8 @@ def _decimal_mark(cells: list[Any], where: Where, doubt: bool) -> str:
 
 
 def _number(cell: Any, mark: str, where: Where, k: int) -> float:
+    if isinstance(cell, str) and cell.replace(mark, "", 1).isdecimal():  # There may be millions.
+        return float(cell.replace(mark, "."))
     if not isinstance(cell, str) and is_number(cell):
         return cell
     if _SPELLINGS[mark].fullmatch(text := _simplified(str(cell))):

@@ -65,7 +65,7 @@ def names_all(names: Sequence[Any], labels: Collection[Any]) -> bool:
     )
 
 
-def usual(role: str, names: Sequence[Any]) -> list[int]:
+def usual(role: str, names: Collection[Any]) -> list[int]:
     return [k for k, name in enumerate(names) if key(name) in _USUAL[role].split()]
 
 
@@ -103,6 +103,5 @@ def assign_roles(names: Sequence[Any], options: Options) -> dict[str, int]:
                 f"Each of the columns {[names[k] for k in found]} could be the {role}. "
                 f"Pass {role}= to choose one, or {role}=False for none."
             )
-        if found:
-            roles[role] = found[0]
+        roles |= {role: found[0]} if found else {}
     return roles

@@ -110,7 +110,8 @@ def merged(
         first = describe_dyad(dyads[np.delete(order, starts)[0]], *labels)
         notes.append(f"Merged {count(n_repeats, 'repeated row')} {how}, first {first};")
         notes.append("repeats='sum', 'max' or 'mean' sets the rule.")
-        if both := len(np.intersect1d(keys[flipped], keys[~flipped])):
+        n_flipped = np.add.reduceat(flipped[order], starts, dtype=np.int64)
+        if both := np.count_nonzero(n_flipped % np.diff(starts, append=len(keys))):
             notes.append(f"{count(both, 'pair')} came in both orders; directed=True keeps both.")
     if notes:
         warn(" ".join(notes))

@@ -33,12 +33,13 @@ def from_edge_list(table: Table, options: Options) -> Ties:
     for k, name in enumerate(table.names if options.directed is None and not ties.n_rows else ()):
         if key(name) == "type" and table.column(k).isin(["Directed", "directed"]).any():  # Gephi
             warn(f"The column {name!r} says Directed, but an edge list needs directed=True for it.")
+    add_attributes(ties, table, roles, options)
     if table.from_text and len(dyads) > 2:
-        _warn_of_notes(table, dyads[:, :2], roles["source"])
-    return with_attributes(ties, table, roles, options)
+        _warn_of_notes(table, dyads[:, :2], ties.values, roles["source"])
+    return ties
 
 
-def _warn_of_notes(table: Table, ends: np.ndarray, source: int) -> None:
+def _warn_of_notes(table: Table, ends: np.ndarray, weights: np.ndarray, source: int) -> None:
     """A row of units, of totals or with a note stands out, and has labels that no other has."""
     after_blank = (np.flatnonzero(np.diff(table.frame.index) > 1) + 1).tolist()
     apart = after_blank if len(after_blank) == 1 and after_blank[0] >= len(ends) - 5 else []
@@ -49,7 +50,8 @@ def _warn_of_notes(table: Table, ends: np.ndarray, source: int) -> None:
         is_alone = [label not in ends[others] for label in ends[r]]
         sample = table.frame[:200][others[:200]].fillna("none given")
         is_odd = any((sample.map(is_number).mean() > 0.9) > np.array(list(map(is_number, row))))
-        is_odd |= is_alone[1] and r in apart + like_header
+        is_total = r > 2 and 2 * weights[r] == np.nansum(weights)
+        is_odd |= is_alone[1] and (is_total or r in apart + like_header)
         if is_alone[0] and (is_odd or re.search(r"(?i):( |$)|^(grand )?totals?$", row[source])):
             warn(
                 f"Line {table.frame.index[r]}, {row[:6]}, is read as an edge. "
@@ -57,7 +59,7 @@ def _warn_of_notes(table: Table, ends: np.ndarray, source: int) -> None:
             )
 
 
-def with_attributes(ties: Ties, table: Table, roles: dict[str, int], options: Options) -> Ties:
+def add_attributes(ties: Ties, table: Table, roles: dict[str, int], options: Options) -> None:
     """Add the weight, layer and time of each row."""
     if "weight" in roles:
         k = roles["weight"]
@@ -71,14 +73,12 @@ def with_attributes(ties: Ties, table: Table, roles: dict[str, int], options: Op
         if role in roles and len(table.frame):
             ties.dyads[:, axis], labels = _slices(table, roles[role], role, options)
             setattr(ties, role + "s", labels)
-    return ties
 
 
 def _slices(table: Table, k: int, role: str, options: Options) -> tuple[np.ndarray, pd.Index]:
     """The layer or time of each row, and the labels in order."""
     codes, values, where = table.filled(k, role)
-    column = table.column(k)
-    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+    if isinstance((column := table.column(k)).dtype, pd.CategoricalDtype) and column.cat.ordered:
         return column.cat.codes.to_numpy(), slice_labels(column.cat.categories, role)
     if role == "time":
         values = read_times(values, where, options, table.doubt)

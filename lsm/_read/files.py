@@ -101,7 +101,7 @@ def _read(data: bytes, name: str, options: Options) -> Ties:
 
 def _from_text_table(text: str, options: Options) -> Ties:
     """KONECT and SNAP declare modes, direction and size in the comments that open a file."""
-    said = "".join(re.findall(r"\A(?:[#%].*\n)+", text[: 2**16].lower()))
+    said = "".join(re.findall(r"\A(?:[#%`].*\n|\n)+", text[: 2**16].lower()))
     if re.match(r"% *bip\b", said) and options.bipartite is None and not options.directed:
         options = replace(options, bipartite=True, format=options.format or "edgelist")
     ties = from_table(find_table(*split(text, options.sep), options), options)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lsm._network.labels import node_labels
+from lsm._network.labels import as_index, node_labels
 from lsm._read.columns import assign_roles, key
-from lsm._read.edgelist import with_attributes
+from lsm._read.edgelist import add_attributes
 from lsm._read.options import Options
 from lsm._read.table import Table
 from lsm._read.ties import Ties, dyad_rows
@@ -33,14 +33,12 @@ def from_graph(graph: Any, options: Options) -> Ties:
     if options.time is None:
         options = replace(options, time=next((n for n in names if key(n) == "time"), False))
     roles = assign_roles(names, replace(options, source=None, target=None))
-    roles = {role: names[k] for role, k in roles.items() if role not in ("source", "target")}
-    columns = {
-        name: [data.get(name, 1 if role == "weight" else None) for *_, data in edges]
-        for role, name in roles.items()
-    }
-    index = pd.Index([edge[:2] for edge in edges], tupleize_cols=False)
-    table = Table(pd.DataFrame(columns, index=index))
-    return with_attributes(ties, table, {role: k for k, role in enumerate(roles)}, options)
+    frame = pd.DataFrame(index=as_index(edge[:2] for edge in edges), columns=names)
+    for role, k in roles.items():
+        default = 1 if role == "weight" else None
+        frame[names[k]] = [data.get(names[k], default) for *_, data in edges]
+    add_attributes(ties, Table(frame), roles, options)
+    return ties
 
 
 def _sides(graph: Any, options: Options) -> dict[Any, bool]:

@@ -23,10 +23,12 @@ def find_table(grid: np.ndarray, sep: str | None, options: Options, nodes: Any =
     if not filled.any():
         raise ValueError("The file is empty: it has no cell with a value.")
     lines = np.flatnonzero(filled.any(axis=1)) + 1
-    grid = grid[lines - 1][:, filled.any(axis=0)]
-    start, has_header = _start(grid, options) if nodes is None else _start_of_nodes(grid, nodes)
-    titles = grid[:start]
-    grid, lines = grid[start:, grid[start:].astype(bool).any(axis=0)], lines[start:]
+    body = _part(grid, lines - 1, filled.any(axis=0))
+    start, has_header = _start(body, options) if nodes is None else _start_of_nodes(body, nodes)
+    titles = body[:start]
+    lines = lines[start:]
+    used = filled[lines - 1].any(axis=0)
+    grid = _part(grid, lines - 1, used)
     # A title goes unsaid only if it cannot be a row of the table.
     fewest = min(2, grid.shape[1]) if lines[0] == start + 1 else grid.shape[1]
     if start and (not has_header or titles.astype(bool).sum(axis=1).max() >= fewest):
@@ -37,15 +39,22 @@ def find_table(grid: np.ndarray, sep: str | None, options: Options, nodes: Any =
         )
     names = _names(grid, lines) if has_header else list(range(grid.shape[1]))
     if has_header:
-        is_header = (grid == grid[0]).all(axis=1)  # Joining files repeats it.
+        is_header = grid[:, 0] == grid[0, 0]  # Joining files repeats it.
+        is_header[is_header] = (grid[is_header] == grid[0]).all(axis=1)
         if is_header[1:].any() and len(names) == 2 and set(names) & set(grid[~is_header].ravel()):
             is_header[1:] = False  # These are edges between nodes of those names.
-        grid, lines = grid[~is_header], lines[~is_header]
+        grid, lines = _part(grid, np.flatnonzero(~is_header), used[used]), lines[~is_header]
     elif grid.shape[0] == grid.shape[1]:
         _refuse_empty_cross(filled[lines[0] - 1 :], lines[0])
-    grid[~grid.astype(bool)] = None
-    frame = pd.DataFrame(grid, lines, names, dtype=object)
+    grid[~filled[lines - 1][:, used]] = None
+    frame = pd.DataFrame(grid, lines, names, dtype=object, copy=False)
     return Table(frame, has_header, from_text=True, doubt=sep in (None, ";"))
+
+
+def _part(grid: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Copying millions of cells is slow, so a run of whole rows is taken as a view."""
+    is_run = len(rows) and columns.all() and rows[-1] - rows[0] + 1 == len(rows)
+    return grid[rows[0] : rows[-1] + 1] if is_run else grid[np.ix_(rows, columns)]
 
 
 def _refuse_empty_cross(filled: np.ndarray, first_line: int) -> None:
@@ -78,7 +87,7 @@ def _start(grid: np.ndarray, options: Options) -> tuple[int, bool]:
         return start, False
     wanted = {key(v) for role in ROLES if isinstance(v := getattr(options, role), str)}
     has_header = _looks_like_header(grid[start:])
-    labels = pd.Series(grid[start:, :2].ravel()[:2000])
+    labels = pd.Series(grid[start : start + 1000, :2].ravel())
     recurs = (labels.duplicated(keep=False) & (labels != "")).to_numpy()
     last = start + np.append(recurs, True).argmax() // 2  # No header lies below a row of data.
     for r, row in enumerate(grid[:_TOP].tolist()):
@@ -102,8 +111,8 @@ def _start(grid: np.ndarray, options: Options) -> tuple[int, bool]:
 def _start_of_nodes(grid: np.ndarray, nodes: set[str] | int) -> tuple[int, bool]:
     start = _below_titles(grid)
     is_node = isinstance(nodes, set) and grid[start, 0] in nodes
-    for r in range(start, min(start + 2 - is_node, len(grid) - 1)):
-        if usual("node", grid[r].tolist()):
+    for r in start, start - 1, start + (not is_node):  # A header may be fuller than any row.
+        if 0 <= r < len(grid) - 1 and usual("node", grid[r]) and (r >= start or all(grid[r])):
             return r, True
     if isinstance(nodes, int):
         return start, len(grid) - start > nodes
@@ -169,7 +178,7 @@ def _looks_like_header(grid: np.ndarray) -> bool:
         return rising and is_apart and all(map(is_number, below[:, 1]))
     if any(is_number(cell) and cell.lower() not in MISSING for cell in row):
         return False
-    if not set(row[:2]).isdisjoint(grid[1:, :2].ravel()):
+    if any((grid[1:, :2] == cell).any() for cell in row[:2]):
         return _heads_values(grid[:, 2:])
     is_pair = is_numbered_pair(row) and not re.search(
         r"[^\W\d] ?\d", ",".join(below[:, :2].ravel())

@@ -37,8 +37,7 @@ def from_array(data: Any, options: Options) -> Ties:
             f"Nodes come first in an adjacency array, but this has shape {array.shape}. "
             "Pass list(array) for times, or np.moveaxis(array, 0, -1) for layers."
         )
-    index = np.nonzero(array)
-    ties = _from_entries(array.shape, dyad_rows(*index), array[index], options)
+    ties = _from_entries(array.shape, dyad_rows(*np.nonzero(array)), array[array != 0], options)
     layers, times = (*(pd.RangeIndex(n) for n in array.shape[2:]), None, None)[:2]
     return replace(ties, layers=layers, times=times)
 
@@ -102,11 +101,10 @@ def from_dataarray(data: xr.DataArray, options: Options) -> Ties:
     ties = from_labelled(array, rows, columns, options) if named else from_array(array, options)
     ties.directed = True if data.attrs.get("directed") and not ties.n_rows else None
     ties.layers = slice_labels(labels["layer"], "layer") if "layer" in labels else None
-    ties.times = None
-    if "time" in labels:
-        times = read_times(labels["time"], lambda k: f"position {k}", options)
-        ties.times = slice_labels(times, "time")
-    return ties
+    if "time" not in labels:
+        return replace(ties, times=None)
+    times = read_times(labels["time"], lambda k: f"position {k}", options)
+    return replace(ties, times=slice_labels(times, "time"))
 
 
 def _from_entries(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsm._network.labels import as_index, node_labels, plain, slice_labels
-from lsm._read.cells import distinct
+from lsm._read.cells import distinct, is_number
 from lsm._read.columns import key, names_an_id, usual
 from lsm._read.options import Options, count, warn
 from lsm._read.table import warn_of_totals
@@ -24,10 +24,8 @@ class NodeList:
     presence: pd.DataFrame | None = None
 
 
-def node_list(nodes: Any, known: pd.Index | None, options: Options) -> NodeList | None:
+def node_list(nodes: Any, known: pd.Index | None, options: Options) -> NodeList:
     """`known` holds the labels in the data, or None if it has none."""
-    if nodes is None:
-        return None
     if isinstance(nodes, int | np.integer) and not isinstance(nodes, bool):
         return NodeList(pd.RangeIndex(nodes))
     if isinstance(nodes, pd.DataFrame):
@@ -70,15 +68,22 @@ def _from_table(table: pd.DataFrame, known: pd.Index | None, options: Options) -
         slices = dict(zip(["time"], table.columns[usual("time", table.columns)], strict=False))
     if not slices or (table.index.is_unique and "time" not in slices):
         labels = node_labels(table.index)
-        if known is not None and len(table) and locate(labels[-1:], known)[0] < 0:
-            numbers = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
-            if not warn_of_totals(labels, numbers, (-1,)) and ": " in str(labels[-1]):
-                warn(f"{labels[-1]!r} is read as a node. If it is a note, remove it.")
+        if known is not None and len(table):
+            _warn_of_notes(table, labels, known)
         return NodeList(labels, table)
     codes, labels = distinct(table.index)
     presence = pd.DataFrame({"node": codes} | {r: table[c].array for r, c in slices.items()})
     data = first_values(table.drop(columns=list(slices.values())).set_axis(codes))
     return NodeList(node_labels(labels), data, presence)
+
+
+def _warn_of_notes(table: pd.DataFrame, labels: pd.Index, known: pd.Index) -> None:
+    """A first or last row without edges may hold units, totals or a note."""
+    numbers = table.select_dtypes("number").to_numpy(float, na_value=np.nan)
+    for k in np.array([0, -1])[locate(labels[[0, -1]], known) < 0]:
+        is_odd = ": " in str(labels[k]) or (known.dtype.kind == "i" and not is_number(labels[k]))
+        if not (k and warn_of_totals(labels, numbers, (k,))) and is_odd:
+            warn(f"{labels[k]!r} is read as a node. If it holds units or a note, remove it.")
 
 
 def _label_column(table: pd.DataFrame, known: pd.Index | None) -> Any:

@@ -118,12 +118,11 @@ def _row_labels(table: Table, options: Options) -> str | None:
         return "nowhere"
     if n != m and not options.bipartite:
         return None
-    if options.bipartite and n <= m == _LIST_WIDTH and not table.has_header:
-        return "nowhere"
+    is_small = options.bipartite and n <= m == _LIST_WIDTH and not table.has_header
     values = np.nan_to_num(table.numbers(0, options))
     is_even = n == m == _LIST_WIDTH and (values == values.T).all()
     is_adjacency = n == m and not values.diagonal().any()
-    return "nowhere" if is_even or is_adjacency or is_binary(values) else None
+    return "nowhere" if is_small or is_even or is_adjacency or is_binary(values) else None
 
 
 def _same_labels(first: pd.Index | pd.Series, second: list) -> bool:

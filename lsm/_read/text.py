@@ -82,9 +82,12 @@ def split(text: str, sep: str | None) -> tuple[np.ndarray, str]:
         elif found := re.search(r"row (\d+)", str(error)):
             problem = f"A quote opened in line {found[1]} is never closed."
         raise ValueError(f"{problem} Quote each label that holds {sep!r}, or pass sep=.") from None
-    codes, values = pd.factorize(cells.to_numpy().ravel("F"))
-    grid = np.array([*map(tidy, values), ""], object)[codes].reshape(cells.shape, order="F")
-    return grid[1:], sep
+    grid = cells.to_numpy(copy=True)[1:]
+    strays = [" " + sep, " \n", '"'] + ["\t"] * (sep not in " \t")
+    if not text.isascii() or text.endswith(" ") or any(stray in text for stray in strays):
+        codes, values = pd.factorize(grid.ravel("F"))
+        grid = np.array([*map(tidy, values), ""], object)[codes].reshape(grid.shape, order="F")
+    return grid, sep
 
 
 def _warn_of_comments(text: str, sep: str, first_row: str) -> None:
@@ -115,7 +118,8 @@ def _separator(lines: list[str]) -> str:
 
     def score(mark: str) -> tuple[bool, bool, int]:
         counts = Counter(line.count(mark) for line in tail if mark in line)
-        return counts.total() >= 0.8 * len(tail), mark == "\t", max(counts.values(), default=0)
+        is_common = counts.total() >= 0.8 * len(tail)
+        return is_common, is_common and mark == "\t", max(counts.values(), default=0)
 
     best = max("\t;|,", key=score)
     if 2 * sum(best in line for line in tail) < len(tail):

@@ -31,8 +31,7 @@ _PERIODS = {"W": "W", "M": "M", "MS": "M", "ME": "M", "Q": "Q", "QS": "Q", "Y": 
 
 def read_times(values: pd.Index, where: Where, options: Options, doubt: bool = False) -> pd.Index:
     """Distinct cells as numbers, dates or durations where they spell these; else as they are."""
-    if values.inferred_type == "time":
-        values = as_index(str(value) for value in values)
+    values = as_index(map(str, values)) if values.inferred_type == "time" else values
     if values.inferred_type != "string":
         return values
     texts = [text.strip() for text in values.tolist()]
@@ -67,7 +66,8 @@ def _are_numbered_names(texts: list[str]) -> bool:
         months = all(re.fullmatch(r"\d{4}\.(\d|1[012])", text) for text in texts)
         would_merge = len(set(map(float, texts))) < len(set(texts))
         return would_merge or (months and len(set(map(len, texts))) > 1)
-    return False
+    dotted = all(re.fullmatch(r"[0-3]\d\.(0[1-9]|1[012])|[01]?\d\.(19|20)\d\d", t) for t in texts)
+    return dotted and (len(texts[0]) > 5 or min(texts) < "1")  # As 11.2023, or 30.01 and 01.02.
 
 
 def time_kind(text: str) -> str:
@@ -152,6 +152,7 @@ def order_names(names: pd.Index) -> pd.Index:
     is_alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
     keys = [list(map(int, numbers)) for numbers in found] if is_alike else []
     is_sure = is_alike and (len(found[0]) < 2 or (len(found[0]) == 2 and len(found[0][0]) == 4))
+    is_sure &= not (re.match("k?w", texts[0]) and [1] in keys and [52] in keys)  # Weeks wrap.
     for cycle in _MONTHS, _DAYS:
         rank = {name: k for k, full in enumerate(cycle) for name in (full, full[:3])}
         if all(text in rank for text in texts):
@@ -237,10 +238,9 @@ def warn_of_unequal_gaps(times: pd.Index) -> None:
         same_day = times.day.nunique() == 1 or times.is_month_end.all()
         is_even |= same_day and len(set(np.diff(12 * times.year + times.month))) == 1
         is_even |= gaps.max() - gaps.min() == pd.Timedelta("1h") < gaps.min() / 22
-    if is_even:
-        return
-    warn(
-        f"The gaps between times are unequal, from {gaps.min()} to {gaps.max()} (after "
-        f"{times[gaps.argmax()]}), and the model takes each as one step. That suits the waves of a "
-        "survey. If events were recorded throughout, pass bin= for equal steps."
-    )
+    if not is_even:
+        warn(
+            f"The gaps between times are unequal, from {gaps.min()} to {gaps.max()} (after "
+            f"{times[gaps.argmax()]}), and the model takes each as one step. That suits the waves "
+            "of a survey. If events were recorded throughout, pass bin= for equal steps."
+        )

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow
 import pytest
 import xarray as xr
-from reading import no_stray_warnings, ties
+from reading import no_stray_warnings, saved, ties
 from scipy import sparse
 
 import lsm
@@ -73,6 +73,9 @@ def test_read_as_meant(name, shape, n_edges, directed):
         ("wide_years.csv", {"source": 0, "target": 1, "weight": False}, "Line 1.*Y2019"),
         ("footer2.csv", {}, "Line 5.*Source: Smith"),
         ("from,to\na,b\nb,c\na,c\n\nQuelle,Amt\n", {}, "Line 6.*Quelle"),
+        ("i,j,w\na,b,1\nb,c,2\nc,a,3\nSumme,alle,6\n", {}, "Line 5.*Summe"),
+        ("i,j,t\na,b,W52\na,b,W1\n", {}, "times are names"),
+        ("i,j,t\na,b,30.01\na,b,01.02\n", {}, "'30.01', '01.02'"),
         ("hash_label.csv", {}, "2 comments.*# 1,b.*% Arabica,c"),
         ("tot_row_bip.csv", {"bipartite": True}, "'Total'.*totals"),
         ("tot_row_corner.csv", {"bipartite": True}, "'Total'.*totals"),
@@ -133,6 +136,18 @@ def test_attributes_are_read_like_weights_and_codes_like_labels():
     assert read("nodes_zip.csv").node_data.zip.tolist() == ["02134", "2134", "10001"]
 
 
+def test_units_in_a_table_of_nodes_are_said(tmp_path):
+    people = saved(tmp_path, "id,age\nunit,years\n1,31\n2,28\n3,40\n")
+    with pytest.warns(UserWarning, match="'unit' is read as a node"):
+        lsm.network(INPUTS / "e.csv", nodes=people)
+
+
+def test_a_header_of_nodes_may_be_fuller_than_any_row(tmp_path):
+    people = saved(tmp_path, "id,note,age\n1,,31\n2,,28\n3,,40\n")
+    net = lsm.network(INPUTS / "e.csv", nodes=people)
+    assert net.node_data.age.tolist() == [31, 28, 40]
+
+
 @pytest.mark.parametrize(
     "people",
     [
@@ -168,6 +183,7 @@ def test_usual_names_give_the_direction_in_any_order():
         ("spaced_dots.csv", {}, pd.date_range("2024-01-30", periods=4)),
         ("time_first.csv", {}, ["2024-03-13 23:00:00", "2024-03-14 01:00:00"]),
         ("school_years.csv", {}, ["2009-10", "2010-11", "2011-12"]),
+        ("i,j,t\na,b,01.2024\na,b,12.2023\n", {}, ["12.2023", "01.2024"]),
         ("seasons.csv", {}, ["2019/20", "2020/21"]),
         ("year_dot_m.csv", {}, ["2023.1", "2023.2", "2023.9", "2023.10", "2023.11"]),
         ("pg_dst.csv", {}, pd.to_datetime(["2024-03-30 11h", "2024-03-31 10h", "2024-04-01 10h"])),
