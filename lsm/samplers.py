@@ -5,10 +5,10 @@ which differ only in their scan: the rule that says which units move in an itera
 node at one time, and in one layer when positions are per layer.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,32 @@ import pandas as pd
 from lsm._network import arguments
 from lsm._network.labels import plain as _plain
 
-__all__ = ["AMRSG", "ARSG", "GS", "HMC", "MRSG", "RSG"]
+__all__ = ["AMRSG", "ARSG", "GS", "HMC", "MRSG", "RSG", "Window"]
 
 _PROPOSALS = ("andrieu-thoms", "haario", "roberts-rosenthal")
 _LEAST_PROBABILITY = 1e-3  # the epsilon of the paper's two propositions
 _WHEN = ("warmup", "always")
 _REMEDIES = ("ridge", "time", "funnel", "jumps", "adaptive-jumps")
+
+
+class Window(NamedTuple):
+    """What a rule for `AMRSG` sees of the iterations since the last adaptation.
+
+    The arrays have an entry for each block, or for each unit: by layer, then time, then node.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> def the_papers_rule(window):
+    ...     wanted = 1 / (1 + np.exp(window.acceptance - 0.234))
+    ...     return np.where(window.updates > 0, wanted, window.q)
+    """
+
+    q: np.ndarray  # before any normalisation
+    acceptance: np.ndarray  # the mean probability; NaN without updates
+    updates: np.ndarray
+    squared_jump: np.ndarray  # the mean squared length moved in an update; 0 without any
+    number: int  # of this adaptation, from 1
 
 
 @dataclass(frozen=True)
@@ -79,6 +99,19 @@ class GS(_Gibbs):
     adapt
         "warmup" freezes all tuning after warm-up, so that kept draws are exact. "always" goes on
         adapting, as the paper does, which biases a finite run slightly.
+
+    References
+    ----------
+    Casarin and Peruzzi, A Multiple Random Scan Strategy for Latent Space Models, Section 3.1.
+    The proposals are its Algorithms 8, 6 and 7: Andrieu and Thoms (2008); Haario, Saksman and
+    Tamminen (2001); Roberts and Rosenthal (2009).
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> sampler = lsm.samplers.GS(proposal="haario")
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
     """
 
 
@@ -87,6 +120,17 @@ class RSG(_Gibbs):
     """The random scan: `updates` units drawn uniformly, with replacement, in every iteration.
 
     By default there are as many updates as units. See `GS` for the other settings.
+
+    References
+    ----------
+    Casarin and Peruzzi, A Multiple Random Scan Strategy for Latent Space Models, Algorithm 1.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> sampler = lsm.samplers.RSG(updates=5)
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
     """
 
     updates: int | None = None
@@ -97,7 +141,19 @@ class RSG(_Gibbs):
 
 @dataclass(frozen=True, kw_only=True)
 class ARSG(_Adaptive):
-    """`RSG` with the selection probabilities of `AMRSG`, normalised to sum to one."""
+    """`RSG` with the selection probabilities of `AMRSG`, normalised to sum to one.
+
+    References
+    ----------
+    Casarin and Peruzzi, A Multiple Random Scan Strategy for Latent Space Models, Algorithm 2.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> sampler = lsm.samplers.ARSG(every=50)
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
+    """
 
     updates: int | None = None
 
@@ -114,10 +170,22 @@ class MRSG(_Gibbs):
     Parameters
     ----------
     q
-        One probability, or one for each node or block. By default 0.5, or 1 / K for K blocks.
+        One probability, or one for each node or block: in order, or by label. By default 0.5, or
+        1 / K for K blocks.
     blocks
         A count (of runs of consecutive nodes), "core-periphery", or a label for each node: a
         sequence in node order, or a mapping from nodes.
+
+    References
+    ----------
+    Casarin and Peruzzi, A Multiple Random Scan Strategy for Latent Space Models, Algorithm 3.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> sampler = lsm.samplers.MRSG(q=0.25)
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
     """
 
     q: Any = None
@@ -146,11 +214,33 @@ class AMRSG(_Adaptive):
         Move q only 1 / sqrt(k) of the way at the k-th adaptation.
     adapt_scan
         "warmup" or "always", for q alone. By default it follows `adapt`.
+    rule
+        In place of the formula, a function from a `Window` to the next q, each from 0 to 1. The
+        floor of 0.001 and the normalisation of blocks come after it. Chains may call it at once.
+
+    References
+    ----------
+    Casarin and Peruzzi, A Multiple Random Scan Strategy for Latent Space Models, equation 4
+    and Algorithms 4 and 5.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> def favour_the_slow(window):
+    ...     return 1 / (1 + window.squared_jump)
+    >>> sampler = lsm.samplers.AMRSG(rule=favour_the_slow)
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
     """
 
     blocks: Any = None
+    rule: Callable[[Window], Any] | None = None
 
     def _checked(self) -> dict[str, Any]:
+        if self.rule is not None and not callable(self.rule):
+            raise TypeError(f"rule must be a function from a window to q, not {self.rule!r}")
+        if self.rule is not None and self.shift != 0:
+            raise ValueError("shift belongs to the formula that rule= replaces; leave it out")
         return super()._checked() | {"blocks": _checked_blocks(self.blocks)}
 
 
@@ -168,6 +258,18 @@ class HMC(_Settings):
     without
         Remedies to switch off, to measure what they gain: any of "ridge", "time", "funnel",
         "jumps" and "adaptive-jumps".
+
+    References
+    ----------
+    Neal (2011), MCMC using Hamiltonian dynamics. The integrator is that of Blanes, Casas and
+    Sanz-Serna (2014), Numerical integrators for the Hybrid Monte Carlo method.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(nodes=10, intercept=1.0, seed=1)
+    >>> sampler = lsm.samplers.HMC(target=0.95)
+    >>> fit = lsm.sample(net, sampler=sampler, draws=100, seed=1, progress=False, check=False)
     """
 
     target: float = 0.88
@@ -187,7 +289,7 @@ class HMC(_Settings):
 
 @dataclass(frozen=True)
 class _ByNode:
-    """Block labels that were given as a mapping, in a form that stays frozen."""
+    """Values that were given as a mapping, in a form that stays frozen."""
 
     nodes: tuple[Any, ...]
     labels: tuple[Any, ...]
@@ -197,9 +299,15 @@ def _checked_updates(updates: Any) -> int | None:
     return None if updates is None else arguments.whole("updates", updates, least=1)
 
 
-def _checked_q(q: Any) -> float | tuple[float, ...] | None:
-    if q is None:
-        return None
+def _checked_q(q: Any) -> Any:
+    if q is None or isinstance(q, _ByNode):
+        return q
+    # An index that only counts rows says no more than their order.
+    numbered = (
+        isinstance(q, pd.Series) and not q.index.name and q.index.equals(pd.RangeIndex(len(q)))
+    )
+    if isinstance(q, Mapping | pd.Series) and not numbered:
+        return _ByNode(tuple(map(_plain, q.keys())), _checked_q([value for _, value in q.items()]))
     values = tuple(arguments.finite("q", value) for value in (q if np.ndim(q) else [q]))
     for value in values:
         if not _LEAST_PROBABILITY <= value <= 1:

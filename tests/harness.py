@@ -44,11 +44,12 @@ class Case:
     sampler: object
     model: dict = field(default_factory=dict)
     layers: int = 1
-    times: int = 1
+    times: object = 1  # a count, or labels
     directed: bool = False
     missing: bool = False
     rows: int | None = None  # of a bipartite network
-    covariates: bool = False
+    covariates: object = None  # a function of `naive`, which makes some
+    offset: bool = False
     own_trials: bool = False
     nodes: int = 6
     iterations: int = 25
@@ -63,7 +64,7 @@ def z_scores(case, sabotage=None):
     if sabotage:
         sabotage(chain)
     data, packing = chain.job.data, chain.job.data.packing
-    truths = [completed(rng, chain.job.network, model, {}) for _ in range(case.replicates)]
+    truths = [completed(rng, packing.predictor, {}) for _ in range(case.replicates)]
     before = {name: np.array([truth[name] for truth in truths]) for name in truths[0]}
     eta = naive.predictor(model, **before, **known)
     y = np.where(
@@ -73,20 +74,19 @@ def z_scores(case, sabotage=None):
     ends = [np.empty((case.replicates, *array.shape[1:])) for array in chain.trace[:3]]
     for replicate, truth in enumerate(truths):
         _replace_data(data, y[replicate])
-        x = data.kernel_positions(truth["position"])
+        x = data.kernel_positions(packing.position(truth))
         chain.place(x, packing.theta(truth), packing.hyper(truth))
         final = chain.stages[-1]
         final.run(final.length - case.iterations, final.length)
         for end, kept in zip(ends, chain.trace, strict=False):
             end[replicate] = kept[0]
-    after = {name: values for name, (_, values) in packing.variables(*ends[1:]).items()}
-    after["position"] = ends[0]
+    after = {name: values for name, (_, values) in packing.unpack(*ends).items()}
 
     old, new = (
         _statistics(model, y, known, {name: state[name] for name in after})
         for state in (before, after)
     )
-    for name in ("intercept 0", "distance", "spread", *(name for name in after if name in old)):
+    for name in old.keys() & {"intercept 0", "distance", "spread", *after}:
         assert np.corrcoef(old[name], new[name])[0, 1] < 0.97, f"{name} hardly moves"
     changes = {name: new[name] - old[name] for name in old}
     return {name: d.mean() / d.std() * np.sqrt(len(d)) for name, d in changes.items()}
@@ -98,12 +98,15 @@ def worst(scores):
 
 def _model(case, rng):
     """The model, and its covariates and trials as the twins take them."""
-    fields, known = PRIORS | case.model, {}
+    fields, known = PRIORS | case.model, {"rows": case.rows}
+    size = case.nodes, case.layers, case.times if np.isscalar(case.times) else len(case.times)
     if case.covariates:
-        size = case.nodes, case.layers, case.times
-        fields["covariates"], known["design"] = naive.covariates(rng, *size, case.directed)
+        fields["covariates"], known["design"] = case.covariates(rng, *size, case.directed)
+    if case.offset:
+        offset = rng.normal(-0.2, 0.3, (case.nodes, *size))
+        fields["offset"] = known["offset"] = offset + offset.swapaxes(0, 1)
     if case.own_trials:
-        trials = rng.integers(3, size=(case.nodes, case.nodes, case.layers, case.times))
+        trials = rng.integers(3, size=(case.nodes, *size))
         fields["trials"] = known["trials"] = trials + trials.swapaxes(0, 1) * (1 + case.directed)
     return lsm.Model(**fields), known
 
@@ -134,57 +137,102 @@ def _replace_data(data, y):
     data.totals[...] = np.nansum(y, axis=(0, 1))
 
 
+def mean_square(values):
+    return (values**2).reshape(len(values), -1).mean(axis=1)
+
+
 def _statistics(model, y, known, values):
-    position, intercept = values["position"], values["intercept"]
-
-    def mean_square(values):
-        return (values**2).reshape(len(values), -1).mean(axis=1)
-
-    centroid = position.mean(axis=1, keepdims=True)
-    spread = np.log(mean_square(position - centroid))
+    intercept = values["intercept"]
     found = {
         "loglik": naive.log_likelihood(y, model, **values, **known),
         "intercept 0": intercept[:, 0, 0],
         "last intercept": intercept[:, -1, -1],
         "intercept squared": mean_square(intercept),
+        "mean intercept squared": intercept.mean(axis=(1, 2)) ** 2,
+    }
+    sizes = {}  # the mean squares that each variance is of
+    if model.dim:
+        _of_positions(values, found, sizes)
+    _of_blocks(values, found, sizes)
+    for name in sizes.keys() & values.keys():
+        found[name] = np.log(values[name])
+        found[f"{name} by size"] = np.log(sizes[name] / values[name]) ** 2
+    for name in values.keys() & {
+        "coefficient",
+        "dispersion",
+        "distance_coefficient",
+        "coordinate_var",
+    }:
+        for place, column in enumerate(values[name].reshape(len(intercept), -1).T):
+            if column.std() > 0:
+                free = column if (values[name] < 0).any() else np.log(column)
+                found[name] = found[f"{name} {place}"] = free
+                found[f"{name} {place} squared"] = (free + 0.5) ** 2
+    if model.clusters:
+        _of_clusters(values, found)
+    return found
+
+
+def _of_positions(values, found, sizes):
+    position = values["position"]
+    centroid = position.mean(axis=1, keepdims=True)
+    spread = np.log(mean_square(position - centroid))
+    found |= {
         "spread": spread,
         "spread squared": spread**2,
-        "intercept by spread": intercept.mean(axis=(1, 2)) * spread,
+        "intercept by spread": values["intercept"].mean(axis=(1, 2)) * spread,
         "first centroid": mean_square(centroid[:, :, :, 0]),
         "coordinate": position[:, 0, 0, 0, 0],
         "last unit": mean_square(position[:, -1, -1, -1]),
         "distance": np.sqrt(mean_square(position[:, 0] - position[:, 1])),
     }
-    sizes = {"position_var": mean_square(position[:, :, :, 0])}
+    if "coordinate_var" in values:
+        position = position / np.sqrt(values["coordinate_var"])[:, None, None, None]
+        found["spread before shrinkage"] = np.log(mean_square(position))
+    sizes["position_var"] = mean_square(position[:, :, :, 0])
     if position.shape[3] > 1:
-        sizes["step_var"] = mean_square(np.diff(position, axis=3))
+        steps = np.diff(position, axis=3)
+        sizes["step_var"] = mean_square(steps)
         found["steps"] = np.log(sizes["step_var"])
+        found["last step"] = np.log(mean_square(steps[:, :, :, -1]))
         found["centroid steps"] = mean_square(np.diff(centroid, axis=3))
-    for role in values.keys() & naive.ROLES:
-        sizes[f"{role}_var"] = mean_square(values[role])
-        found[role] = values[role][:, -1]
-        found[f"{role} level"] = values[role].mean(axis=1) ** 2
-        found[f"{role} by intercept"] = values[role].mean(axis=1) * intercept[:, 0, 0]
-        found[f"{role} size"] = np.log(sizes[f"{role}_var"])
-    for name in sizes.keys() & values.keys():
-        found[name] = np.log(values[name])
-        found[f"{name} by size"] = np.log(sizes[name] / values[name]) ** 2
-    for name in values.keys() & {"coefficient", "dispersion", "distance_coefficient"}:
-        for place, column in enumerate(values[name].T):
-            if column.std() > 0:
-                free = column if name == "coefficient" else np.log(column)
-                found[name] = found[f"{name} {place}"] = free
-                found[f"{name} {place} squared"] = free**2
-    if model.clusters:
-        weight, mean = values["cluster_weight"], values["cluster_mean"]
-        apart = ((position[:, :, :, :1] - mean[:, None]) ** 2).sum(axis=-1)
-        found["cluster_weight"], found["cluster_mean"] = mean_square(weight), mean_square(mean)
-        found["mean of means"] = mean_square(mean.mean(axis=2))
-        found["nearest cluster"] = np.log(apart.min(axis=-1)).mean(axis=(1, 2))
-        found["weight by distance"] = (weight[:, None] * np.log(apart)).mean(axis=(1, 2, 3))
-        if "cluster_var" in values:
-            found["cluster_var"] = np.log(values["cluster_var"]).mean(axis=(1, 2))
-            found["cluster_var by distance"] = np.exp(-apart / values["cluster_var"][:, None]).mean(
-                axis=(1, 2, 3)
-            )
-    return found
+
+
+def _of_blocks(values, found, sizes):
+    intercept = values["intercept"]
+    deviations = [f"{role}_deviation" for role in naive.ROLES]
+    blocks = {
+        n: values[n]
+        for n in values.keys() & {*naive.ROLES, *deviations, "pair_effect", "arc_effect"}
+    }
+    if "intercept_level" in values:
+        found["intercept_level"] = values["intercept_level"][:, 0]
+        found["intercept_level squared"] = mean_square(values["intercept_level"])
+        blocks["intercept"] = intercept - values["intercept_level"][..., None]
+    for name, block in blocks.items():
+        flat = block.reshape(len(block), -1)
+        sizes[f"{name}_var"] = mean_square(block)
+        found[name] = flat[:, -1]
+        found[f"{name} level"] = flat.mean(axis=1) ** 2
+        found[f"{name} by intercept"] = flat.mean(axis=1) * intercept[:, 0, 0]
+        found[f"{name} size"] = np.log(sizes[f"{name}_var"])
+        if (persistence := values.get(f"{name}_persistence")) is not None:
+            roughness = np.log(mean_square(np.diff(block)) / mean_square(block))
+            found[f"{name}_persistence"] = persistence
+            found[f"{name}_persistence squared"] = (persistence - 0.5) ** 2
+            found[f"{name} roughness"] = roughness
+            found[f"{name}_persistence by roughness"] = (persistence - 0.5) * roughness
+
+
+def _of_clusters(values, found):
+    weight, mean = values["cluster_weight"], values["cluster_mean"]
+    apart = ((values["position"][:, :, :, :1] - mean[:, None]) ** 2).sum(axis=-1)
+    found["cluster_weight"], found["cluster_mean"] = mean_square(weight), mean_square(mean)
+    found["mean of means"] = mean_square(mean.mean(axis=2))
+    found["nearest cluster"] = np.log(apart.min(axis=-1)).mean(axis=(1, 2))
+    found["weight by distance"] = (weight[:, None] * np.log(apart)).mean(axis=(1, 2, 3))
+    if "cluster_var" in values:
+        found["cluster_var"] = np.log(values["cluster_var"]).mean(axis=(1, 2))
+        found["cluster_var by distance"] = np.exp(-apart / values["cluster_var"][:, None]).mean(
+            axis=(1, 2, 3)
+        )

@@ -6,7 +6,8 @@ import xarray as xr
 
 import lsm
 from lsm._fit.storage import label_coords, network_groups
-from lsm._model.model import Model, model_json
+from lsm._formats.settings import model_json
+from lsm._model.model import Model
 from lsm._model.parameters import DIMS_OF
 
 

@@ -50,23 +50,43 @@ DRAW = {
 }
 
 
-def predictor(model, position, intercept, design=None, **values):
+def predictor(model, position, intercept, design=None, offset=0.0, **values):
     """eta (..., source, target, layer, time) from position (..., node, layer, time, coordinate).
 
     `design` is (source, target, layer, time, covariate), and `values` are named as in a fit.
     """
-    offset = position[..., :, None, :, :, :] - position[..., None, :, :, :, :]
-    squared = (offset**2).sum(axis=-1)
-    distance = squared if model.distance == "squared" else np.sqrt(squared)
-    if "distance_coefficient" in values:
+    source, target = position[..., :, None, :, :, :], position[..., None, :, :, :, :]
+    terms = -source * target if model.distance == "inner-product" else (source - target) ** 2
+    if model.distance_coefficients == "per-coordinate":
+        terms = terms * values["distance_coefficient"][..., None, None, :, None, :]
+    distance = np.sqrt(terms.sum(axis=-1)) if model.distance == "euclidean" else terms.sum(axis=-1)
+    if model.distance_coefficients is True:
         distance = distance * values["distance_coefficient"][..., None, None, :, None]
-    eta = intercept[..., None, None, :, :] - distance
+    eta = intercept[..., None, None, :, :] - distance + offset
     if design is not None:
         eta = eta + (design * values["coefficient"][..., None, None, None, None, :]).sum(axis=-1)
-    if model.node_effects:
-        sender, receiver = (values.get(role, values.get("sociality")) for role in ROLES[:2])
-        eta = eta + sender[..., :, None, None, None] + receiver[..., None, :, None, None]
+    for role in values.keys() & ROLES:
+        effect = values[role][..., None, None] + values.get(f"{role}_deviation", 0)
+        eta = eta + effect[..., :, None, :, :] * (role != "receiver")
+        eta = eta + effect[..., None, :, :, :] * (role != "sender")
+    for name in values.keys() & {"pair_effect", "arc_effect"}:
+        eta = (
+            eta
+            + as_matrix(values[name], position.shape[-4], name, values.get("rows"))[..., None, None]
+        )
     return eta
+
+
+def as_matrix(effects, n, name, rows):
+    """The effects (..., pair) or (..., arc), which are in order of source and then target."""
+    pairs = [
+        (i, j) for i in range(n) for j in range(n) if i < j or (name == "arc_effect" and i > j)
+    ]
+    source, target = np.transpose([(i, j) for i, j in pairs if not rows or i < rows <= j])
+    matrix = np.zeros((*effects.shape[:-1], n, n))
+    matrix[..., target, source] = effects
+    matrix[..., source, target] = effects
+    return matrix
 
 
 def by_layer(table, model, eta, *, y=None, rng=None, trials=None, dispersion=None, **_):
@@ -87,11 +107,9 @@ def by_layer(table, model, eta, *, y=None, rng=None, trials=None, dispersion=Non
 
 
 def covariates(rng, nodes, layers, times, directed):
-    """One covariate of each kind: as a model takes them, and spread over the dyads."""
-    dyadic, number = (
-        rng.normal(0.3, 0.5, (nodes, nodes, layers, times)),
-        rng.normal(0.3, 0.5, nodes),
-    )
+    """One covariate of each symmetric kind: as a model takes them, and spread over the dyads."""
+    dyadic = rng.normal(0.3, 0.5, (nodes, nodes, layers, times))
+    number = rng.normal(0.3, 0.5, nodes)
     dyadic = dyadic if directed else dyadic + dyadic.swapaxes(0, 1)
     office = np.arange(nodes) % 2
     given = {"dyadic": dyadic, "match": ("match", office)}
@@ -99,6 +117,26 @@ def covariates(rng, nodes, layers, times, directed):
     by_pair = office[:, None] == office, abs(number[:, None] - number), number[:, None] + number
     columns = np.broadcast_arrays(dyadic, *(matrix[..., None, None] for matrix in by_pair))
     return given, np.stack(columns, axis=-1)
+
+
+def role_covariates(rng, nodes, layers, times, directed, rows=None):
+    """The same for a mix of two teams, and for an attribute that changes over time."""
+    size, team = rng.normal(0.3, 0.5, (nodes, times)), np.arange(nodes) % 2
+    source, target = size[:, None, None], size[None, :, None]
+    given = {"gap": ("absdiff", size)}
+    columns = [abs(source - target)]
+    if directed or rows:
+        given |= {"sender": ("sender", size), "receiver": ("receiver", size)}
+        columns += [source, target]
+    given["team"] = "mix", team
+    for first, second in [(0, 0), (0, 1), (1, 0), (1, 1)]:
+        cell = np.outer(team == first, team == second)
+        if directed or rows:
+            columns.append(cell[..., None, None])
+        elif first <= second:
+            columns.append((cell | cell.T)[..., None, None])
+    shape = nodes, nodes, layers, times
+    return given, np.stack([np.broadcast_to(column, shape) for column in columns], axis=-1)
 
 
 def dense(network):

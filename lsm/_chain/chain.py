@@ -5,15 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lsm._chain.large import is_large
-from lsm._chain.neighbours import Ties, site_ties
+from lsm._chain.neighbours import Neighbours, neighbours_of
 from lsm._chain.plan import Plan
 from lsm._chain.prior import Prior
-from lsm._chain.start import Start
+from lsm._chain.prior_setup import prior_of
+from lsm._chain.start import Start, State
 from lsm._chain.trace import Trace
 from lsm._likelihood.data import Data
 from lsm._likelihood.evaluator import Evaluator
@@ -39,8 +40,8 @@ class Job:
     threads: int = 1  # for each chain
 
     @cached_property
-    def ties(self) -> Ties:
-        return site_ties(self.network, self.data.groups, self.data.pull)
+    def neighbours(self) -> Neighbours:
+        return neighbours_of(self.network, self.data.groups, self.data.information)
 
     @cached_property
     def slices(self) -> list[Slice] | None:
@@ -51,12 +52,12 @@ class Job:
 
     @property
     def searches(self) -> bool:
-        """Whether chains try several layouts. A large network can afford to unfold only one."""
+        """Whether chains try several layouts. A large network can afford only one."""
         return self.start.kind == "search" and not is_large(self.network)
 
-    @property
+    @cached_property
     def prior(self) -> Prior:
-        return self.data.packing.prior
+        return prior_of(self.data.packing)
 
 
 class Stage(NamedTuple):
@@ -70,19 +71,46 @@ def once(action: Callable[[], None]) -> Stage:
     return Stage(1, lambda first, last: action())
 
 
+class Rivals(NamedTuple):
+    """Layouts that a search ranked close behind the one that it chose."""
+
+    position: Array  # (rival, node, group, time, coordinate): one state of each
+    lp: Array  # (rival,): the mean log posterior; NaN in the places that are not used
+    lp_gap: Array  # (rival,): how far that is below the chosen layout's
+
+
+class Finder(Protocol):
+    """Stages that look for a start."""
+
+    stages: list[Stage]
+
+    def compile(self) -> None: ...
+
+    @property
+    def state(self) -> State: ...
+
+    @property
+    def rivals(self) -> Rivals | None: ...
+
+
 class Chain(ABC):
-    """One Markov chain. `step`, `rng` and the contents of `arrays` are its whole state."""
+    """One Markov chain. `lsm._formats.checkpoint_names` lists the arrays that are its state."""
 
     stages: list[Stage]  # the last is the iterations that end in the kept draws
-    arrays: dict[str, Array]
     search_steps: int  # the steps, at the front, that look for a start
+    finder: Finder | None
+    tuning_version = 1  # raise it when the tuning in older checkpoints no longer means the same
 
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
-        self.job, self.trace = job, trace
+        self.job = job
+        self.trace = trace
         self.rng = np.random.Generator(np.random.SFC64(seed))
         self.evaluator = job.evaluator()
-        self.step, self.between_stages = 0, True
+        self.step = 0
+        self.between_stages = True
         self.cpu_time = self.start_time = 0.0
+        self._retuning: list[Stage] = []
+        self._retuning_step = 0
 
     @property
     def n_steps(self) -> int:
@@ -96,14 +124,23 @@ class Chain(ABC):
     def n_draws(self) -> int:
         return self.iterations_after_warmup // self.job.plan.thin
 
+    @property
+    def is_retuning(self) -> bool:
+        return self._retuning_step < sum(stage.length for stage in self._retuning)
+
+    def retune(self, state: State) -> None:
+        """Warm up again from `state`, before the next step."""
+        self._retuning = self.warmup_from(state)
+
     def advance(self, most: int) -> int:
         """Take up to `most` steps of the current stage, and return how many."""
-        first = self.step
-        for stage in self.stages:
+        retuning, plan = self.is_retuning, self.job.plan
+        first = self._retuning_step if retuning else self.step
+        for stage in self._retuning if retuning else self.stages:
             if first < stage.length:
                 break
             first -= stage.length
-        count, plan = min(most, stage.length - first), self.job.plan
+        count = min(most, stage.length - first)
         if plan.batch and stage is self.stages[-1]:
             count = min(count, plan.batch * plan.thin)
         began = time.thread_time()
@@ -111,9 +148,16 @@ class Chain(ABC):
         seconds = time.thread_time() - began
         self.cpu_time += seconds
         self.start_time += seconds * (self.step < self.search_steps)
-        self.step += count
+        if retuning:
+            self._retuning_step += count
+        else:
+            self.step += count
         self.between_stages = first + count == stage.length
         return count
+
+    def has_room_for_tuning(self) -> bool:
+        """Whether this chain can run as the tuning that was copied into it says."""
+        return True
 
     @abstractmethod
     def compile(self) -> None:
@@ -121,14 +165,12 @@ class Chain(ABC):
 
     @abstractmethod
     def place(self, x: Array, theta: Array, hyper: Array) -> None:
-        """Put the chain at a state, in the kernels' layout, keeping what it has tuned."""
+        """Put the chain at a state, keeping what it has tuned."""
+
+    @abstractmethod
+    def warmup_from(self, state: State) -> list[Stage]:
+        """Stages that tune the chain afresh, starting at `state`."""
 
     @abstractmethod
     def stats(self, n_draws: int) -> Stats:
         """This sampler's own entries of `sample_stats`, as dimensions and values."""
-
-
-def arrays_of(prefix: str, record: Any) -> dict[str, Array]:
-    """The arrays in a named tuple, by name."""
-    fields = record._asdict().items()
-    return {f"{prefix}.{name}": value for name, value in fields if isinstance(value, np.ndarray)}

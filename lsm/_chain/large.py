@@ -1,12 +1,8 @@
 """What the default sampler does differently on a large network."""
 
-import numpy as np
-
 from lsm._likelihood.cost import n_units, pass_cost, trajectory_cost
-from lsm._likelihood.data import Data
 from lsm._model.model import Model
 from lsm._network.network import Network
-from lsm._vector.arrays import Array
 
 MOST_SMALL = 1500  # nodes
 LONGEST = 3.0  # trajectories, as a multiple of the usual steps; it keeps a run's time foreseeable
@@ -37,13 +33,3 @@ def affordable_jumps(network: Network, model: Model) -> int:
     """A jump visits all of a node's partners, so their number cannot grow with the network."""
     per_jump = 4 * pass_cost(network, model) * len(network.times) / n_units(network, model)
     return 1 + int(_JUMPS_SHARE * iteration_cost(network, model) / per_jump)
-
-
-def raise_light_masses(mass: Array, data: Data) -> None:
-    """Slow down the nodes that feel little force, in place.
-
-    Nodes without ties would otherwise fly into their neighbours, and among thousands of them some
-    would do so in every trajectory.
-    """
-    typical = mass[..., : data.n_nodes].mean(axis=-1, keepdims=True)
-    np.maximum(mass, np.minimum(0.1 * typical, 1 / data.shape[1]), out=mass)

@@ -54,7 +54,7 @@ class Plan:
 
 def draw_bytes(network: Network, model: Model) -> int:
     packing = Packing(network, model)
-    others = packing.layout.free + packing.kept_hyper + len(STATS)
+    others = packing.offsets.stored + packing.kept_hyper + len(STATS)
     return 8 * (n_units(network, model) * model.dim + others)
 
 
@@ -121,14 +121,16 @@ def n_adaptations(sampler: Any, plan: Plan) -> int:
 
 def streamed_if_large(network: Network, model: Model, plan: Plan) -> Plan:
     """Leave the draws in the checkpoint if they would take over half of the free memory."""
-    size, room = draw_bytes(network, model), available_memory() - weights_bytes(network, model)
+    size = draw_bytes(network, model)
+    room = available_memory() - weights_bytes(network, model)
     batch = max(1, min(_BATCH_BYTES, room // (16 * plan.chains)) // size)
     fits = plan.chains * plan.draws * size <= room / 2
     return plan if fits or 2 * batch >= plan.draws else replace(plan, batch=batch)
 
 
 def check_memory(network: Network, model: Model, sampler: Any, plan: Plan) -> None:
-    weights, per_draw = weights_bytes(network, model), plan.chains * draw_bytes(network, model)
+    weights = weights_bytes(network, model)
+    per_draw = plan.chains * draw_bytes(network, model)
     needed = plan.held * per_draw
     if needed + weights > _WORTH_COLLECTING:
         gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws

@@ -8,9 +8,10 @@ import xarray as xr
 
 from lsm._likelihood.data import Data
 from lsm._likelihood.evaluator import Evaluator
-from lsm._likelihood.packing import typical
-from lsm._model.model import Model
-from lsm._model.parameters import checked_intercept, checked_position, draw_position
+from lsm._model.model import Model, first_variance
+from lsm._model.parameters import checked_intercept, checked_position
+from lsm._model.prior_draws import draw_walks
+from lsm._model.variances import typical
 from lsm._network.arguments import one_of
 from lsm._network.network import Network, labels_of
 from lsm._vector.arrays import Array
@@ -34,7 +35,7 @@ def checked_start(init: Any, intercept: Any, network: Network, model: Model) -> 
             raise ValueError("init_intercept needs init= too: the default search sets both")
         intercept = checked_intercept(intercept, labels, "init_intercept")
     if init is None:
-        return Start("search")
+        return Start("search" if model.dim else "origin")
     if isinstance(init, xr.DataTree):
         raise TypeError(
             "init takes positions, not a whole fit; for its last draw use "
@@ -47,23 +48,24 @@ def checked_start(init: Any, intercept: Any, network: Network, model: Model) -> 
 
 def typical_variances(model: Model) -> Array:
     """Of a first position and of a step."""
-    return np.array([typical(model.position_var), typical(model.step_var)])
+    return np.array([typical(first_variance(model)), typical(model.step_var)])
 
 
 def first_state(start: Start, evaluator: Evaluator, rng: np.random.Generator) -> State:
-    data, model = evaluator.data, evaluator.data.packing.model
-    shape = (data.n_nodes, *data.position_shape[:3])
+    data = evaluator.data
+    shape = data.packing.position_shape
     if start.position is not None:
         position = start.position
     elif start.kind == "origin":
         position = rng.normal(0, _ORIGIN_SD, shape)
     else:
-        position = draw_position(rng, shape, *typical_variances(model))
+        position = draw_walks(rng, shape, *typical_variances(data.packing.model))
     if start.kind == "given" and start.intercept is None:
         return state_around(position, evaluator, rng)
     theta = data.first_theta.copy()
     if start.intercept is not None:
-        theta[: data.layout.scales] = start.intercept.ravel()
+        theta[: data.offsets.n_intercepts] = start.intercept.ravel()
+        theta[: data.offsets.n_intercepts] += data.packing.predictor.standardization.offset_mean
     return data.kernel_positions(position), theta, first_hyper(position, data, rng)
 
 
@@ -79,7 +81,8 @@ def first_hyper(position: Array, data: Data, rng: np.random.Generator) -> Array:
         return data.packing.hyper({})
     means, labels = [], []
     for points in position[:, :, 0].swapaxes(0, 1):
-        apart, seeds = np.full((1, len(points)), 1e100), []
+        apart = np.full((1, len(points)), 1e100)
+        seeds = []
         for _ in range(count):
             nearest = apart.min(axis=0) + 1e-100
             seeds.append(points[rng.choice(len(points), p=nearest / nearest.sum())])
@@ -91,10 +94,14 @@ def first_hyper(position: Array, data: Data, rng: np.random.Generator) -> Array:
 
 def likeliest_intercepts(x: Array, evaluator: Evaluator) -> Array:
     """A first `theta` with each intercept at its mode, by bisection on its gradient."""
-    data = evaluator.data
-    theta, prior_sd = data.first_theta.copy(), data.packing.model.intercept_sd
-    on_x, slope, intercept = np.empty_like(x), np.empty_like(theta), theta[: data.layout.scales]
+    data, offsets = evaluator.data, evaluator.data.offsets
+    theta = data.first_theta.copy()
+    intercept = theta[: offsets.n_intercepts]
+    grad_x, grad_theta = np.empty_like(x), np.empty_like(theta)
     for step in 32 / 2 ** np.arange(16):
-        evaluator.call("force", x, theta, on_x, slope)
-        intercept += np.where(slope[: len(intercept)] > intercept / prior_sd**2, step, -step)
+        evaluator.call("gradient", x, theta, grad_x, grad_theta)
+        rising = grad_theta[: len(intercept)] > intercept / data.packing.model.intercept_sd**2
+        intercept += np.where(rising, step, -step)
+    levels = theta[offsets.levels : offsets.coordinate_sds]
+    levels[:] = intercept.reshape(data.totals.shape).mean(axis=1)[: len(levels)]
     return theta

@@ -6,8 +6,8 @@ from lsm._vector.arrays import Array
 from lsm._vector.jit import internal
 
 # The columns of `Trace.stats`. HMC alone fills the last four.
-STATS = ("lp", "loglik", "acceptance_rate", "energy", "diverging", "step_size", "n_steps")
-LP, LOGLIK, ACCEPTANCE, ENERGY, DIVERGING, STEP_SIZE, N_STEPS = range(len(STATS))
+STATS = ("lp", "loglik", "acceptance_rate", "energy", "divergences", "step_size", "n_steps")
+LP, LOGLIK, ACCEPTANCE, ENERGY, DIVERGENCES, STEP_SIZE, N_STEPS = range(len(STATS))
 
 
 class Trace(NamedTuple):

@@ -1,30 +1,43 @@
-"""Procrustes alignment: the likelihood sees only distances, so draws are free to turn and drift."""
+"""Procrustes alignment: draws are free to make whatever motions the likelihood cannot see."""
 
 import numpy as np
 
+from lsm._likelihood.packing import Variables
+from lsm._model.geometries import Symmetry
 from lsm._vector.arrays import Array
 
 _BLOCK = 2**16  # numbers aligned at once, so that temporaries stay in the cache
 
 
-def align(draws: Array, reference: Array, followers: Array | None = None) -> None:
-    """Centre each draw and turn or reflect it, in place, to lie closest to `reference`.
+def align(
+    draws: Array,
+    reference: Array,
+    followers: Array | None = None,
+    symmetry: Symmetry = Symmetry.TRANSLATION | Symmetry.ROTATION,
+) -> None:
+    """Move each draw, in place, as close to `reference` as `symmetry` and mirrored axes allow.
 
     `draws` is (draw, node, time, coordinate) and `reference` is (node, time, coordinate). One
     translation and one orthogonal map serve all times of a draw, and nothing is rescaled.
     `followers` (draw, point, coordinate) are carried along.
     """
     dim = reference.shape[-1]
-    target = reference.reshape(-1, dim) - reference.reshape(-1, dim).mean(axis=0)
+    if dim == 0:
+        return
+    centred = Symmetry.TRANSLATION in symmetry
+    target = reference.reshape(-1, dim) - centred * reference.reshape(-1, dim).mean(axis=0)
     # The last row yields the centroid from the same product as the cross-covariance.
-    probe = np.vstack([target.T, np.full(len(target), 1 / len(target))])
+    probe = np.vstack([target.T, np.full(len(target), centred / len(target))])
     step = max(1, _BLOCK // reference.size)
     for start in range(0, len(draws), step):
         block = draws[start : start + step]
         points = block.reshape(len(block), -1, dim)
         moments = probe @ points
-        left, _, right = np.linalg.svd(moments[:, :dim].swapaxes(1, 2))
-        turn = left @ right
+        if Symmetry.ROTATION in symmetry:
+            left, _, right = np.linalg.svd(moments[:, :dim].swapaxes(1, 2))
+            turn = left @ right
+        else:
+            turn = np.copysign(np.eye(dim), moments[:, :dim])
         turned = points @ turn
         shift = moments[:, dim:] @ turn
         for k in range(dim):  # broadcasting over so short a last axis is slow
@@ -32,3 +45,18 @@ def align(draws: Array, reference: Array, followers: Array | None = None) -> Non
         block[...] = turned.reshape(block.shape)
         if followers is not None:
             followers[start : start + step] = followers[start : start + step] @ turn - shift
+
+
+def order_coordinates(variables: Variables) -> None:
+    """Where axes cannot turn they can still trade places: put the weightiest first, in place."""
+    if "coordinate_var" in variables:
+        weight = variables["coordinate_var"][1]
+    elif "coordinate" in variables.get("distance_coefficient", [()])[0]:
+        weight = variables["distance_coefficient"][1].sum(axis=-2)
+    else:
+        return
+    order = np.argsort(-weight, axis=-1)
+    arrays = [values for dims, values in variables.values() if "coordinate" in dims]
+    for draw in np.ndindex(order.shape[:-1]):
+        for values in arrays:
+            values[draw] = values[draw][..., order[draw]]

@@ -1,8 +1,6 @@
 """From finished chains to the labelled tree that `sample` returns."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -12,65 +10,74 @@ import xarray as xr
 
 from lsm._chain.chain import Chain, Job
 from lsm._chain.trace import STATS, Trace
-from lsm._fit.align import align
+from lsm._fit.align import align, order_coordinates
 from lsm._fit.clusters import relabel
+from lsm._fit.rivals import rival_stats
 from lsm._fit.storage import label_coords, network_groups
 from lsm._fit.stream import Block, StoredDraws, lazy_variables
+from lsm._formats.fit_names import CONSTANT, FORMAT
 from lsm._formats.records import draws_per_record
+from lsm._formats.settings import model_json, sampler_json
 from lsm._likelihood.offsets import MEAN
-from lsm._likelihood.packing import Packing, Variables, typical
-from lsm._model.model import model_json
-from lsm._model.parameters import POSITION_DIMS
+from lsm._likelihood.packing import Packing, Variables
+from lsm._model.blocks import pairs_of
+from lsm._model.model import symmetry_of
+from lsm._model.variances import typical
 from lsm._vector.arrays import Array
 from lsm.samplers import HMC
-
-FORMAT = 1
 
 
 def empty_traces(job: Job) -> Trace:
     """Room for the kept draws, with the chain as an extra first axis."""
     size = job.plan.chains, job.plan.held
     return Trace(
-        np.empty((*size, job.data.n_nodes, *job.data.position_shape[:3])),
-        np.empty((*size, job.data.layout.free)),
+        np.empty((*size, *job.data.packing.position_shape)),
+        np.empty((*size, job.data.offsets.stored)),
         np.empty((*size, job.data.packing.kept_hyper)),
         np.zeros((job.plan.chains, job.plan.draws, len(STATS))),
     )
 
 
-def sampler_json(sampler: Any) -> str:
-    return json.dumps({"name": type(sampler).__name__, **asdict(sampler)}, default=str)
+def _unpacked(packing: Packing, block: Block) -> Variables:
+    """The variables of draws with any leading axes, which are changed in place."""
+    variables = packing.unpack(block["position"], block["theta"], block["hyper"])
+    order_coordinates(variables)
+    return variables
 
 
 def _learned(packing: Packing, reference: Array, block: Block) -> Variables:
-    """The variables of draws with any leading axes. Positions and cluster means align in place."""
+    """The same, with positions and cluster means aligned."""
+    variables, symmetry = _unpacked(packing, block), symmetry_of(packing.model)
     position, means = block["position"], packing.mixtures(block["hyper"])[..., MEAN:]
     for chain in np.ndindex(position.shape[:-5]):
         for group in range(reference.shape[1]):
-            align(position[chain][:, :, group], reference[:, group], means[chain][:, group])
-    others = packing.variables(block["theta"], block["hyper"])
-    return {"position": (POSITION_DIMS, position)} | others
+            align(
+                position[chain][:, :, group], reference[:, group], means[chain][:, group], symmetry
+            )
+    return variables
 
 
 def _posterior(job: Job, traces: Trace, n_draws: int, stored: StoredDraws | None) -> Variables:
-    # Without warm-up the first draw may be far from the posterior.
-    at, packing = 0 if job.plan.warmup else n_draws - 1, job.data.packing
+    packing = job.data.packing
+    at = 0 if job.plan.warmup else n_draws - 1  # without warm-up the first may be far out
     if stored is None:
-        block = {name: array[:, :n_draws] for name, array in traces._asdict().items()}
-        learned = _learned(packing, traces.position[0, at].copy(), block)
+        first = {name: array[0, at : at + 1].copy() for name, array in traces._asdict().items()}
     else:
-        learn = partial(_learned, packing, stored.read(0, at, at + 1)["position"][0].copy())
-        per_block = draws_per_record(Trace(*(array[0] for array in traces)))
+        first = stored.read(0, at, at + 1)
+    learn = partial(_learned, packing, _unpacked(packing, first)["position"][1][0])
+    if stored is None:
+        learned = learn({name: array[:, :n_draws] for name, array in traces._asdict().items()})
+    else:
+        per_block = draws_per_record(array[0] for array in traces)
         learned = lazy_variables(stored, learn, (job.plan.chains, n_draws), per_block)
     if job.model.clusters:
-        position, weight, mean = (
-            learned[name][1] for name in ("position", "cluster_weight", "cluster_mean")
-        )
-        _, var = learned.get(
-            "cluster_var", ((), np.full(weight.shape, typical(job.model.position_var)))
-        )
+        values = {name: array for name, (_, array) in learned.items()}
+        weight, mean = values["cluster_weight"], values["cluster_mean"]
+        var = values.get("cluster_var", np.full(weight.shape, typical(job.model.position_var)))
         for group in range(job.data.groups):
-            relabel(position[:, :, :, group, 0], *(a[:, :, group] for a in (weight, mean, var)))
+            own = np.s_[:, :, group]
+            first_position = values["position"][:, :, :, group, 0]
+            relabel(first_position, weight[own], mean[own], var[own], values.get("coordinate_var"))
     return learned
 
 
@@ -83,7 +90,8 @@ def build_fit(
     stored: StoredDraws | None = None,
 ) -> xr.DataTree:
     """The fit of each chain's first `n_draws` draws, which are in `traces` unless `stored`."""
-    draw, stats = ("chain", "draw"), traces.stats[:, :n_draws]
+    draw = "chain", "draw"
+    stats = traces.stats[:, :n_draws]
     learned = _posterior(job, traces, n_draws, stored)
     posterior = {name: ((*draw, *dims), values) for name, (dims, values) in learned.items()}
     sample_stats: dict[str, Any] = {
@@ -92,6 +100,7 @@ def build_fit(
     own = [chain.stats(n_draws) for chain in chains]
     for name, (dims, _) in own[0].items():
         sample_stats[name] = ("chain", *dims), np.stack([each[name][1] for each in own])
+    sample_stats |= rival_stats(job, chains, learned["position"][1])
     timings = {
         "sampling_time": seconds,
         "cpu_time": sum(chain.cpu_time for chain in chains),
@@ -108,28 +117,51 @@ def build_fit(
         "version": version("latent-space-networks"),
         "format": FORMAT,
     }
+    groups = network_groups(job.network, job.model)
+    groups[CONSTANT] = groups[CONSTANT].assign(_standardization(job))
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=attrs),
             "posterior": _labelled(job, posterior),
             "sample_stats": _labelled(job, sample_stats).assign_attrs(timings),
-            **network_groups(job.network, job.model),
+            **groups,
         }
     )
 
 
 def _labelled(job: Job, variables: Variables) -> xr.Dataset:
     labels = label_coords(job.network)
-    labels["covariate"] = np.array(list(job.model.covariates or ()), object)
+    labels["covariate"] = np.array(
+        [each.name for each in job.data.packing.predictor.covariates], object
+    )
 
-    def every_layer(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
-        sizes = dict(zip(dims, values.shape, strict=True))
-        if sizes.get("layer", len(labels["layer"])) == len(labels["layer"]):
-            return dims, values
-        return dims, np.broadcast_to(values, [*(sizes | {"layer": len(labels["layer"])}).values()])
+    def in_every_slice(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
+        """What layers or times share is repeated, without taking memory."""
+        sizes = zip(dims, values.shape, strict=True)
+        shape = tuple(len(labels[dim]) if dim in ("layer", "time") else size for dim, size in sizes)
+        return dims, values if shape == values.shape else np.broadcast_to(values, shape)
 
-    dataset = xr.Dataset({name: every_layer(*entry) for name, entry in variables.items()})
-    coords = {dim: labels.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()}
+    dataset = xr.Dataset({name: in_every_slice(*entry) for name, entry in variables.items()})
+    coords: dict[Any, Any] = {
+        dim: labels.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()
+    }
     if "adaptation" in coords:
         coords["adaptation"] *= getattr(job.sampler, "every", 0)
+    for dim in coords.keys() & {"pair", "arc"}:
+        for end, nodes in zip(("source", "target"), pairs_of(job.network, dim).T, strict=True):
+            coords[f"{dim}_{end}"] = dim, labels["node"][nodes]
     return dataset.assign_coords(coords)
+
+
+def _standardization(job: Job) -> xr.Dataset:
+    """The constants behind the priors of a standardised model."""
+    units = job.data.packing.predictor.standardization
+    constants: dict[str, Any] = {}
+    if job.model.standardize and job.model.covariates:
+        constants |= {
+            "covariate_mean": (("covariate",), units.mean),
+            "covariate_sd": (("covariate",), units.sd),
+        }
+    if job.model.standardize and job.model.offset:
+        constants["offset_mean"] = (), np.array(units.offset_mean)
+    return _labelled(job, constants)

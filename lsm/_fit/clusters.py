@@ -16,10 +16,17 @@ _TINY = 1e-30
 
 
 def membership(
-    position: np.ndarray, weight: np.ndarray, mean: np.ndarray, var: np.ndarray
+    position: np.ndarray,
+    weight: np.ndarray,
+    mean: np.ndarray,
+    var: np.ndarray,
+    coordinate_var: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each node's probabilities (..., cluster, node), given positions (..., node, coordinate)."""
     dim = position.shape[-1]
+    if coordinate_var is not None:  # clusters are round before shrinkage
+        sd = np.sqrt(coordinate_var)[..., None, :]
+        position, mean = position / sd, mean / sd
     squared = sum((position[..., None, :, k] - mean[..., k, None]) ** 2 for k in range(dim))
     level = np.log(np.maximum(weight, _TINY)) - dim / 2 * np.log(var)
     log_density = level[..., None] - squared / (2 * var[..., None])
@@ -28,15 +35,20 @@ def membership(
 
 
 def relabel(
-    first_position: np.ndarray, weight: np.ndarray, mean: np.ndarray, var: np.ndarray
+    first_position: np.ndarray,
+    weight: np.ndarray,
+    mean: np.ndarray,
+    var: np.ndarray,
+    coordinate_var: np.ndarray | None = None,
 ) -> None:
     """Permute the clusters of each draw, in place, so that labels agree. The heaviest comes first.
 
-    All four begin with (chain, draw). Then `first_position` has (node, coordinate), `mean` has
+    All begin with (chain, draw). Then `first_position` has (node, coordinate), `mean` has
     (cluster, coordinate), and the others (cluster). Positions are read a few draws at a time.
     """
     n_chains, n_draws, n_clusters = weight.shape
-    last = (np.asarray(each[0, -1]) for each in (first_position, weight, mean, var))
+    mixture = [each for each in (weight, mean, var, coordinate_var) if each is not None]
+    last = (np.asarray(each[0, -1]) for each in (first_position, *mixture))
     nodes = _witnesses(membership(*last))
     probability = np.empty((n_chains, n_draws, n_clusters, len(nodes)), np.float32)
     step = max(1, _BLOCK // (n_clusters * first_position.shape[2]))
@@ -44,7 +56,7 @@ def relabel(
         for start in range(0, n_draws, step):
             at = chain, slice(start, start + step)
             position = np.asarray(first_position[at])[:, nodes]
-            probability[at] = membership(position, weight[at], mean[at], var[at])
+            probability[at] = membership(position, *(each[at] for each in mixture))
     # A draw that is not finite says nothing about the labels.
     probability = np.nan_to_num(probability, copy=False, nan=1 / n_clusters)
 

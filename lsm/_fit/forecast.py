@@ -1,7 +1,8 @@
-"""Times after the last: positions walk on, and everything else stays as it was last."""
+"""Times after the last: positions walk on, some blocks revert, and the rest stays as it was."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,11 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from lsm._fit.draws import Values
-from lsm._fit.posterior import Posterior, like_labels
-from lsm._model.model import InverseGamma
+from lsm._fit.posterior import like_labels
+from lsm._model.blocks import Block, revert
+from lsm._model.design import Covariate, covariates_of, offset_of
+from lsm._model.dynamics import DYNAMICS, gaps_ahead
+from lsm._model.model import Model
 from lsm._model.parameters import checked_intercept
+from lsm._model.predictor import Predictor
+from lsm._model.variances import InverseGamma
 from lsm._network.arguments import whole
 from lsm._network.labels import as_index, plain
+from lsm._network.network import Network
 
 
 def later_times(times: pd.Index, wanted: Any, *, text: bool) -> pd.Index:
@@ -30,48 +37,110 @@ def later_times(times: pd.Index, wanted: Any, *, text: bool) -> pd.Index:
 class Forecast:
     """The fitted times and then the `later` ones, and each draw's values at those."""
 
-    def __init__(self, posterior: Posterior, later: pd.Index, intercept: Any, seed: int) -> None:
-        net = posterior.network
-        self.seed, self.step_var = whole("seed", seed, least=0), posterior.model.step_var
+    def __init__(
+        self,
+        predictor: Predictor,
+        later: pd.Index,
+        seed: int,
+        *,
+        intercept: Any,
+        covariates: Any,
+        offset: Any,
+    ) -> None:
+        net, model = predictor.network, predictor.model
+        self.predictor = predictor
+        self.seed = whole("seed", seed, least=0)
         self.times = net.times.append(later) if len(later) else net.times
-        if len(later) and len(net.times) == 1 and isinstance(self.step_var, InverseGamma):
+        self.steps = DYNAMICS[model.dynamics].steps_ahead(net.times, later) * bool(model.dim)
+        self.gaps = gaps_ahead(net.times, later)
+        if self.steps.any() and len(net.times) == 1 and isinstance(model.step_var, InverseGamma):
             raise ValueError(
                 f"The network has no time {plain(later[0])!r}, and its one time does not show how "
                 "fast positions move. To forecast, fit several times or a fixed step_var."
             )
-        self.steps = _steps(net.times, later)
-        self.intercept = None
-        if intercept is not None:
-            if not len(later):
-                raise ValueError(
-                    "intercept= is for times after the last. Name some in times=, or leave it out."
-                )
-            if isinstance(intercept, dict | pd.Series):
-                intercept = xr.DataArray(pd.Series(intercept).rename_axis("layer"))
-            elif not isinstance(intercept, xr.DataArray) and np.ndim(intercept) == 1:
-                intercept = np.reshape(intercept, (-1, 1) if len(net.layers) > 1 else (1, -1))
-            self.intercept = checked_intercept(intercept, {"layer": net.layers, "time": later})
+        given = {"intercept": intercept, "covariates": covariates, "offset": offset}
+        if not len(later) and (name := next((n for n in given if given[n] is not None), None)):
+            raise ValueError(
+                f"{name}= is for times after the last. Name some in times=, or leave it out."
+            )
+        self.intercept = None if intercept is None else _later_intercept(intercept, net, later)
+        self.terms = _later_terms(predictor, later, covariates or {}, offset)
 
-    def walk(self, values: Values, place: slice) -> Iterator[Values]:
-        """A batch's values at each later time in turn, standing in the place of the last time."""
+    def walk(self, values: Values, place: slice) -> Iterator[tuple[Predictor, Values]]:
+        """The formula and a batch's values at each later time in turn, in the last time's place."""
         rng = np.random.default_rng([self.seed, place.start])
-        position, intercept = values["position"], values["intercept"]
-        step_var = np.asarray(values.get("step_var", self.step_var)).reshape(-1, 1, 1, 1, 1)
-        now = position[:, :, :, -1:]
-        for k, steps in enumerate(self.steps):
-            now = now + np.sqrt(steps * step_var) * rng.standard_normal(now.shape)
-            level = intercept if self.intercept is None else self.intercept[:, k, None]
-            yield values | {
-                "position": np.broadcast_to(now, position.shape),
-                "intercept": np.broadcast_to(level, intercept.shape),
-            }
+        blocks = [block for block in self.predictor.blocks if block.reverts]
+        now = {block.name: values[block.name][..., -1:] for block in blocks}
+        now["position"] = values["position"][:, :, :, -1:]
+        for k, (steps, gap) in enumerate(zip(self.steps, self.gaps, strict=True)):
+            if steps:
+                noise = rng.standard_normal(now["position"].shape)
+                now["position"] = now["position"] + np.sqrt(steps * self._step_var(values)) * noise
+            for block in blocks:
+                now[block.name] = _reverted(rng, block, values, now[block.name], gap)
+            if self.intercept is not None:
+                now["intercept"] = self.intercept[:, k, None]
+            state = {name: np.broadcast_to(now[name], values[name].shape) for name in now}
+            yield self._predictor_at(k), values | state
+
+    def _step_var(self, values: Values) -> np.ndarray:
+        fixed: Any = self.predictor.model.step_var
+        variance = np.reshape(values.get("step_var", fixed), (-1, 1))
+        return (variance * values.get("coordinate_var", 1.0))[:, None, None, None]
+
+    def _predictor_at(self, k: int) -> Predictor:
+        def at(name: str | None, fitted: Any) -> Any:
+            return self.terms[name].at_time(k) if name in self.terms else fitted
+
+        predictor = copy.copy(self.predictor)
+        predictor.covariates = tuple(at(each.name, each) for each in predictor.covariates)
+        predictor.offset = at(None, predictor.offset)
+        return predictor
 
 
-def _steps(times: pd.Index, later: pd.Index) -> np.ndarray:
-    """The steps that lead to each later time: by its label if the fitted ones are evenly spaced."""
-    if len(later) and len(times) > 1 and times.dtype.kind in "iufmM":
-        labels = times.append(later)
-        gaps = np.asarray((labels[1:] - labels[:-1]) / (labels[1] - labels[0]), float)
-        if np.allclose(gaps[: len(times) - 1], 1) and (gaps > 0).all():
-            return gaps[len(times) - 1 :]
-    return np.ones(len(later))
+def _reverted(
+    rng: np.random.Generator, block: Block, values: Values, last: np.ndarray, gap: float
+) -> np.ndarray:
+    variance, persistence = (
+        values[f"{block.name}_{part}"].reshape(-1, *[1] * len(block.dims))
+        for part in ("var", "persistence")
+    )
+    mean = values[block.mean][..., None] if block.mean else 0.0
+    return mean + revert(rng, last - mean, np.sqrt(variance), persistence**gap)
+
+
+def _later_intercept(intercept: Any, net: Network, later: pd.Index) -> np.ndarray:
+    if isinstance(intercept, dict | pd.Series):
+        intercept = xr.DataArray(pd.Series(intercept).rename_axis("layer"))
+    elif not isinstance(intercept, xr.DataArray) and np.ndim(intercept) == 1:
+        intercept = np.reshape(intercept, (-1, 1) if len(net.layers) > 1 else (1, -1))
+    return checked_intercept(intercept, {"layer": net.layers, "time": later})
+
+
+def _later_terms(
+    predictor: Predictor, later: pd.Index, covariates: Any, offset: Any
+) -> dict[str | None, Covariate]:
+    """What was given for the later times, by the coefficient's name; the offset's is None."""
+    net, model = predictor.network, predictor.model
+    given = Model(covariates=covariates, offset=offset)
+    if not (given.covariates or given.offset):
+        return {}
+    frame = Network.from_indices(
+        [], [], nodes=net.nodes, layers=net.layers, times=later, directed=net.directed,
+        n_rows=net.n_rows, node_data=net.node_data,
+    )  # fmt: skip
+    terms: dict[str | None, Covariate] = {each.name: each for each in covariates_of(frame, given)}
+    for name, term in (given.covariates or {}).items():
+        if name not in (fitted := model.covariates or {}):
+            raise ValueError(f"The model has no covariate {name!r}, only {list(fitted)}.")
+        cells = {each.name for each in predictor.covariates if each.mix == name}
+        if cells != {each.name for each in terms.values() if each.mix == name} or term.kind not in (
+            fitted[name].kind,
+            "dyadic",
+        ):
+            raise ValueError(f"Give the covariate {name!r} as it was fitted, {fitted[name]}.")
+    if (later_offset := offset_of(frame, given)) is not None:
+        if model.offset is None:
+            raise ValueError("The model has no offset; leave offset= out.")
+        terms[None] = later_offset
+    return terms

@@ -1,7 +1,6 @@
 """Reasons to doubt a fit that the sampler itself can see."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,35 +8,45 @@ from scipy.special import xlogy
 
 from lsm._chain.chain import Job
 from lsm._chain.plan import n_adaptations
+from lsm._fit.prior_sensitivity import prior_warnings
+from lsm._fit.rivals import rival_warning
 from lsm._likelihood.pairs import LOGLIK
 from lsm._model.families import FAMILIES
 from lsm._network.network import dyads_by_layer
 
 _DISPERSION_LIMIT = 3.0
-_PRIOR_REACH = 4.0  # standard deviations
 _DIVERGENT_SHARE = 0.01
 
 
-def doubts(job: Job, fit: xr.DataTree) -> Iterator[str]:
+def model_warnings(job: Job, fit: xr.DataTree) -> Iterator[str]:
     stats = fit.children["sample_stats"].dataset
     if not np.isfinite(stats["lp"].values).all():
         yield (
             "Some draws have no finite posterior density, so the start was too extreme. "
             "Leave init= and init_intercept= out."
         )
-    if "diverging" in stats and (share := stats["diverging"].values.mean()) > _DIVERGENT_SHARE:
-        yield (
-            f"{share:.1%} of the trajectories diverged, so part of the posterior may be missed. "
-            "Try a longer warmup or samplers.HMC(target=0.95)."
-        )
+    yield from _divergences(job, stats)
     if hasattr(job.sampler, "every") and n_adaptations(job.sampler, job.plan) == 0:
         yield (
             f"The selection probabilities never adapted: every={job.sampler.every} is longer than "
             "the time allowed for it. Lower it, lengthen the warm-up, or set adapt_scan='always'."
         )
+    yield from rival_warning(fit)
     yield from _zeros_left_out(job)
-    yield from _prior_conflict(job, fit)
+    yield from prior_warnings(job, fit)
     yield from _overdispersion(job, fit)
+
+
+def _divergences(job: Job, stats: xr.Dataset) -> Iterator[str]:
+    if "divergences" not in stats:
+        return
+    trajectories = stats.sizes["draw"] * job.plan.thin * stats["repeats"].sum()
+    if (share := float(stats["divergences"].sum() / trajectories)) > _DIVERGENT_SHARE:
+        target = (1 + job.sampler.target) / 2
+        yield (
+            f"{share:.1%} of the trajectories diverged, so part of the posterior may be missed. "
+            f"Try a longer warmup or samplers.HMC(target={target:.3g})."
+        )
 
 
 def _in_layer(job: Job, layer: int) -> str:
@@ -58,26 +67,6 @@ def _zeros_left_out(job: Job) -> Iterator[str]:
             )
 
 
-def _prior_conflict(job: Job, fit: xr.DataTree) -> Iterator[str]:
-    """Data in large units ask for values that the prior rules out."""
-    posterior = fit.children["posterior"].dataset
-    # A learned dispersion can absorb the conflict, so the draws alone may not show it.
-    crude: dict[str, Any] = {
-        "intercept": job.data.first_theta[: job.data.layout.scales],
-        "coefficient": 0,
-    }
-    for name in filter(posterior.__contains__, crude):
-        draws = posterior[name].values.reshape(-1, posterior[name][0, 0].size)
-        prior_sd = getattr(job.model, f"{name}_sd")
-        far = np.maximum(np.abs(draws.mean(axis=0)), np.abs(crude[name]))
-        shift = far * draws.std(axis=0) / prior_sd**2  # by the prior, in posterior sd
-        if (held_back := (far > _PRIOR_REACH * prior_sd) & (shift > 0.25)).any():
-            yield (
-                f"The data put the {name} {far[held_back].max():.3g} from zero, and its prior "
-                f"holds it back ({name}_sd={prior_sd:g}). Change the units, or raise {name}_sd."
-            )
-
-
 def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     """Under a Poisson model that fits, the deviance is at most about one per dyad."""
     data, network = job.data, job.network
@@ -87,7 +76,8 @@ def _overdispersion(job: Job, fit: xr.DataTree) -> Iterator[str]:
     loglik = fit.children["sample_stats"].dataset["loglik"].values
     best = np.unravel_index(np.argmax(loglik), loglik.shape)
     values = {str(name): each.variable[best].values for name, each in posterior.items()}
-    position, theta = values["position"][:, : data.groups], data.packing.theta(values)
+    position = data.packing.position(values)[:, : data.groups, : data.position_shape[1]]
+    theta = data.packing.theta(values)
     sums = np.zeros((2, *data.totals.shape))
     job.evaluator().call("total", data.kernel_positions(position), theta, 0, sums[0].size, sums)
     for layer in np.flatnonzero(data.log_linear):

@@ -16,7 +16,8 @@ import xarray as xr
 from lsm._fit.clusters import membership
 from lsm._fit.draws import Draws, Values
 from lsm._fit.storage import label_coords, network_of
-from lsm._model.model import Model, model_of
+from lsm._formats.settings import model_of
+from lsm._model.model import Model
 from lsm._network.arguments import fraction
 from lsm._network.labels import as_index, plain
 from lsm._network.network import Network
@@ -94,9 +95,10 @@ class Posterior:
             var = (
                 values["cluster_var"][:, k] if "cluster_var" in values else self.model.position_var
             )
-            return membership(values["position"][:, :, k, 0], weight, mean, np.asarray(var))
+            first = values["position"][:, :, k, 0]
+            return membership(first, weight, mean, np.asarray(var), values.get("coordinate_var"))
 
-        names = "position", "cluster_weight", "cluster_mean", "cluster_var"
+        names = "position", "cluster_weight", "cluster_mean", "cluster_var", "coordinate_var"
         return self.draws.only(*names).mean(of_batch).T
 
     def position_layer(self, layer: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain
 from typing import Any
 
@@ -27,6 +27,8 @@ def predict(
     *,
     times: Any = None,
     intercept: Any = None,
+    covariates: Mapping[str, Any] | None = None,
+    offset: Any = None,
     interval: float | None = None,
     draws: int | None = None,
     seed: int = 0,
@@ -44,11 +46,13 @@ def predict(
     times : label or list of labels, optional
         By default the fitted times. One after the last, here or in `pairs`, is forecast: each
         draw's positions walk on with its step variance. If the fitted times are evenly spaced, the
-        label says how many steps that is; otherwise each new time is one more. Covariates and
-        trials keep their last values.
+        label says how many steps that is; otherwise each new time is one more. Brownian positions
+        and whatever reverts always follow the labels. Trials keep their last values.
     intercept : optional
         For the forecast times: a number, one for each layer, or (layer, forecast time). By default
-        each layer keeps its last.
+        each layer keeps its last, or reverts to its level.
+    covariates, offset : optional
+        For the forecast times, as `Model` takes them. Those left out keep their last values.
     interval : float, optional
         The probability of a central credible interval for the dyad's expected value (not for a
         new observation of it). Listed pairs get 0.9 by default.
@@ -82,7 +86,14 @@ def predict(
         later = later_times(net.times, times, text=True)
     elif table is not None and "time" in table:
         later = later_times(net.times, table["time"], text=False)
-    forecast = Forecast(posterior, later, intercept, seed)
+    forecast = Forecast(
+        predictive.terms.predictor,
+        later,
+        seed,
+        intercept=intercept,
+        covariates=covariates,
+        offset=offset,
+    )
     chosen = locate_some(forecast.times, times, "time")
 
     if table is None:
@@ -137,10 +148,10 @@ def _summary(
         if not ahead.any():
             return predictive.evaluate(values, dyads[items], mean)
         found = np.empty((len(values["intercept"]), len(ahead)))
-        states = chain([values], forecast.walk(values, place))
-        for k, state in zip(range(ahead.max() + 1), states, strict=False):
+        states = chain([(forecast.predictor, values)], forecast.walk(values, place))
+        for k, (predictor, state) in zip(range(ahead.max() + 1), states, strict=False):
             found[:, ahead == k] = predictive.evaluate(
-                state, dyads[items][ahead == k] - (0, 0, 0, k), mean
+                state, dyads[items][ahead == k] - (0, 0, 0, k), mean, predictor=predictor
             )
         return found
 

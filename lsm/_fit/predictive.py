@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lsm._fit.draws import Values, blocks
-from lsm._fit.posterior import NODE_EFFECTS, Posterior
+from lsm._fit.posterior import Posterior
 from lsm._model.families import FAMILIES, Family
-from lsm._model.model import Model
+from lsm._model.model import Model, position_shape
 from lsm._model.predictor import Predictor
 from lsm._network.network import Network, describe_dyad
 
 # From a family, eta and extra as (draw, dyad), and the dyads' rows in the list, to (draw, dyad).
 Quantity = Callable[[Family, np.ndarray, Any, np.ndarray], np.ndarray]
-_NEEDED = "position", "intercept", "coefficient", "dispersion", "distance_coefficient", "step_var"
 
 
 class Terms:
     """A model's linear predictor and families on one network."""
 
     def __init__(self, network: Network, model: Model) -> None:
-        self.network, self.predictor = network, Predictor(network, model)
+        self.network = network
+        self.predictor = Predictor(network, model)
         self.families = [FAMILIES[name] for name in model.families(len(network.layers))]
 
     def describes(self, dyads: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -57,13 +58,23 @@ class Predictive:
 
     def __init__(self, posterior: Posterior, draws: int | None = None) -> None:
         self.terms = Terms(posterior.network, posterior.model)
-        self.draws = posterior.draws.only(*_NEEDED, *NODE_EFFECTS).at_most(draws)
+        every = posterior.draws
+        variables = {n: each for n, each in every.variables.items() if not n.startswith("cluster_")}
+        if position_shape(posterior.network, posterior.model)[2] == 1:
+            variables["position"] = variables["position"].isel(time=slice(1))
+        self.draws = replace(every, variables=variables).at_most(draws)
 
     def evaluate(
-        self, values: Values, dyads: np.ndarray, quantity: Quantity, out: np.ndarray | None = None
+        self,
+        values: Values,
+        dyads: np.ndarray,
+        quantity: Quantity,
+        out: np.ndarray | None = None,
+        predictor: Predictor | None = None,
     ) -> np.ndarray:
-        """The quantity as (draw, dyad) for one batch of draws."""
-        n_draws, predictor = len(values["intercept"]), self.terms.predictor
+        """The quantity as (draw, dyad) for one batch of draws. A forecast has its `predictor`."""
+        n_draws = len(values["intercept"])
+        predictor = predictor or self.terms.predictor
         result = np.empty((len(dyads), n_draws)).T if out is None else out
         for layer, family in enumerate(self.terms.families):
             in_layer = np.flatnonzero(dyads[:, 2] == layer)

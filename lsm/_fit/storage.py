@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._model.model import Model, model_variables
+from lsm._formats import fit_names as names
+from lsm._formats.settings import model_variables
+from lsm._model.model import Model
 from lsm._network.labels import plain
-from lsm._network.network import DIMS, Network
+from lsm._network.network import Network
 
 
 def label_coords(net: Network) -> dict[str, np.ndarray]:
@@ -31,27 +33,30 @@ def network_groups(net: Network, model: Model | None = None) -> dict[str, xr.Dat
     coords = label_coords(net)
     labels = [coords[name] for name in ("node", "node", "layer", "time")]
     observed = xr.Dataset(
-        {dim: ("edge", _taken(labels[k], net.edge_index[:, k])) for k, dim in enumerate(DIMS)}
-        | {"weight": ("edge", net.edge_weight)}
+        {
+            dim: ("edge", _taken(labels[k], net.edge_index[:, k]))
+            for k, dim in enumerate(names.EDGE_COLUMNS)
+        }
+        | {names.WEIGHT: ("edge", net.edge_weight)}
     )
     constant = xr.Dataset(
-        coords=coords, attrs={"directed": int(net.directed), "n_rows": net.n_rows}
+        coords=coords, attrs={names.DIRECTED: int(net.directed), names.N_ROWS: net.n_rows}
     )
-    constant["absent"] = ("node", "layer", "time"), net.absent
+    constant[names.ABSENT] = ("node", "layer", "time"), net.absent
     if len(net.missing_index):
-        constant["missing_index"] = ("missing", "dyad_axis"), net.missing_index
+        constant[names.MISSING] = ("missing", "dyad_axis"), net.missing_index
     for k, (_, column) in enumerate(net.node_data.items()):
-        constant[f"node_data_{k}"] = _encode_column(column)
+        constant[f"{names.NODE_DATA}{k}"] = _encode_column(column)
     if net.truth is not None:
         for name, value in net.truth.data_vars.items():
-            constant[f"truth_{name}"] = value.variable
-        constant.attrs["truth_coords"] = json.dumps([str(name) for name in net.truth.coords])
+            constant[f"{names.TRUTH}{name}"] = value.variable
+        constant.attrs[names.TRUTH_COORDS] = json.dumps([str(name) for name in net.truth.coords])
         constant = constant.assign_coords(
             {name: value.variable for name, value in net.truth.coords.items() if name not in coords}
         )
     if model is not None:
         constant = constant.assign(model_variables(model))
-    return {"observed_data": observed, "constant_data": constant}
+    return {names.OBSERVED: observed, names.CONSTANT: constant}
 
 
 def _taken(labels: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -65,47 +70,49 @@ def network_of(fit: xr.DataTree) -> Network:
         raise TypeError(
             f"Expected a fit from lsm.sample or xarray.open_datatree, not {type(fit).__name__}."
         )
-    if not {"observed_data", "constant_data"} <= set(fit.children) or (
-        "n_rows" not in fit["constant_data"].attrs
+    if (found := fit.attrs.get("format", names.FORMAT)) > names.FORMAT:
+        raise ValueError(f"This fit has format {found}, from a later release; upgrade lsm.")
+    if not {names.OBSERVED, names.CONSTANT} <= set(fit.children) or (
+        names.N_ROWS not in fit[names.CONSTANT].attrs
     ):
         raise ValueError(
             "This tree holds no network in its observed_data and constant_data groups. "
             "Pass the whole result of lsm.sample."
         )
-    observed, constant = fit["observed_data"].to_dataset(), fit["constant_data"].to_dataset()
-    nodes, layers, times = (pd.Index(constant[dim].values) for dim in ("node", "layer", "time"))
+    observed, constant = fit[names.OBSERVED].to_dataset(), fit[names.CONSTANT].to_dataset()
+    nodes, layers, times = (pd.Index(constant[dim].values) for dim in names.LABELS)
     positions = [
         labels.get_indexer(observed[dim].values)
-        for dim, labels in zip(DIMS, (nodes, nodes, layers, times), strict=True)
+        for dim, labels in zip(names.EDGE_COLUMNS, (nodes, nodes, layers, times), strict=True)
     ]
     columns: list[pd.Series] = []
-    while (name := f"node_data_{len(columns)}") in constant:
+    while (name := f"{names.NODE_DATA}{len(columns)}") in constant:
         columns.append(_decode_column(constant[name]))
     return Network.from_indices(
         np.column_stack(positions),
-        observed["weight"].values,
+        observed[names.WEIGHT].values,
         nodes=nodes,
         layers=layers,
         times=times,
-        directed=bool(constant.attrs["directed"]),
-        n_rows=int(constant.attrs["n_rows"]),
-        missing_index=constant["missing_index"].values if "missing_index" in constant else None,
-        absent=constant["absent"].values,
+        directed=bool(constant.attrs[names.DIRECTED]),
+        n_rows=int(constant.attrs[names.N_ROWS]),
+        missing_index=constant[names.MISSING].values if names.MISSING in constant else None,
+        absent=constant[names.ABSENT].values,
         node_data=pd.concat(columns, axis=1) if columns else None,
         truth=_truth(constant),
     )
 
 
 def _truth(constant: xr.Dataset) -> xr.Dataset | None:
-    if "truth_coords" not in constant.attrs:
+    if names.TRUTH_COORDS not in constant.attrs:
         return None
     return xr.Dataset(
         {
-            str(name).removeprefix("truth_"): (value.dims, value.values)
+            str(name).removeprefix(names.TRUTH): (value.dims, value.values)
             for name, value in constant.data_vars.items()
-            if str(name).startswith("truth_")
+            if str(name).startswith(names.TRUTH)
         },
-        {name: constant[name].variable for name in json.loads(constant.attrs["truth_coords"])},
+        {name: constant[name].variable for name in json.loads(constant.attrs[names.TRUTH_COORDS])},
     )
 
 

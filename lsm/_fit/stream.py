@@ -15,6 +15,7 @@ from lsm._likelihood.packing import Variables
 from lsm._vector.arrays import Array
 
 Block = dict[str, Array]  # the fields of a `Trace`, for some draws of one chain
+_LONG = {"node", "pair", "arc"}
 
 
 class StoredDraws:
@@ -59,7 +60,7 @@ def lazy_variables(
     shape: tuple[int, int],
     per_block: int,
 ) -> Variables:
-    """What `learn` makes of (chain, draw). Variables by node are dask arrays; others in memory."""
+    """What `learn` makes of (chain, draw). Variables by node or pair are dask arrays."""
     import dask.array
 
     n_chains, n_draws = shape
@@ -68,7 +69,7 @@ def lazy_variables(
     for chain in range(n_chains):
         for first, stop in spans:
             for name, (dims, values) in learn(stored.read(chain, first, stop)).items():
-                if name not in variables and "node" in dims:
+                if name not in variables and _LONG & set(dims):
                     whole = dask.array.map_blocks(
                         partial(_chunk, stored, learn, name, spans),
                         chunks=((1,) * n_chains, tuple(b - a for a, b in spans), *values.shape[1:]),
@@ -76,7 +77,7 @@ def lazy_variables(
                         name=f"{name}-{uuid.uuid4().hex}",
                     )
                     variables[name] = dims, whole
-                elif "node" not in dims:
+                elif not _LONG & set(dims):
                     if name not in variables:
                         variables[name] = dims, np.empty((*shape, *values.shape[1:]))
                     variables[name][1][chain, first:stop] = values

@@ -16,7 +16,8 @@ from lsm._fit.display_text import shortened
 from lsm._fit.draws import estimates
 from lsm._fit.posterior import Posterior, central_interval
 from lsm._fit.quantities import parameters
-from lsm._model.model import InverseGamma, Model
+from lsm._model.model import Model
+from lsm._model.variances import InverseGamma
 from lsm._network.network import Network
 
 _WIDTH = 100

@@ -4,17 +4,17 @@ import hashlib
 import io
 import json
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from lsm._chain.trace import Trace
 from lsm._vector.arrays import Array
 
 _BLOCK_BYTES = 2**24
 
 
-def draws_per_record(trace: Trace) -> int:
+def draws_per_record(trace: Iterable[Array]) -> int:
     return max(1, _BLOCK_BYTES // sum(array[0].nbytes for array in trace))
 
 

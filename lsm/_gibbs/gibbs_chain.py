@@ -1,152 +1,173 @@
-"""A chain of one of the paper's samplers."""
+"""A chain of one of the paper's samplers: its arrays, and the calls of the loop."""
+
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
-from lsm._chain.chain import Chain, Job, Stage, Stats, arrays_of, once
+from lsm._chain.chain import Chain, Finder, Job, Stage, Stats, once
 from lsm._chain.plan import n_adaptations
-from lsm._chain.start import first_state
+from lsm._chain.start import State, first_state
 from lsm._chain.trace import Trace
-from lsm._gibbs import loop, parameter_updates
+from lsm._gibbs import loop, running_likelihood
 from lsm._gibbs.node_groups import build_scan
+from lsm._gibbs.parameter_updates import Directions
 from lsm._gibbs.proposals import first_proposals
-from lsm._hmc.engine import Engine
-from lsm._hmc.large_start import Unfolding
-from lsm._hmc.search import Search, search_effort
+from lsm._gibbs.rules import apply_rule
+from lsm._gibbs.scans import Scan
 from lsm._likelihood.cost import sweep_cost
 from lsm._likelihood.data import Data
-from lsm._likelihood.descriptor import DISPERSION_AT, SCALE_AT
+from lsm._likelihood.descriptor import DISPERSION_AT, WEIGHTS_AT
 from lsm._likelihood.evaluator import Evaluator
+from lsm._likelihood.packing import Packing
 from lsm._vector.arrays import Array, aligned_zeros
 
 _UNIT_DIMS = ("node", "layer", "time")
-_SCAN_STATE = ("q", "probability", "cumulative", "window")
+
+
+def check_parts(packing: Packing) -> None:
+    """Refuse a model with a part for which the paper's samplers have no move."""
+    model = packing.model
+    parts = {
+        "dim=0": model.dim == 0,
+        "effects_vary=True": model.effects_vary,
+        "pair_effects=True": model.pair_effects,
+        "signed weights on the coordinates of an inner product": packing.signed,
+    }
+    if part := next(filter(parts.get, parts), None):
+        raise ValueError(f"The paper's samplers cannot fit {part}. Leave sampler= out, to use HMC.")
 
 
 class GibbsChain(Chain):
-    def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
+    """`finder` makes the search for a start, given the chain and the nominal seconds to spend."""
+
+    def __init__(
+        self,
+        job: Job,
+        seed: np.random.SeedSequence,
+        trace: Trace,
+        finder: Callable[[Chain, float], Finder],
+    ) -> None:
         super().__init__(job, seed, trace)
-        data, plan, sampler = job.data, job.plan, job.sampler
-        x, theta, hyper = first_state(job.start, self.evaluator, self.rng)
-        slices = data.totals.shape
-        self.state = parameter_updates.State(
-            x,
-            theta,
-            hyper,
-            sums=np.zeros((2, *slices)),
-            position_tally=np.zeros((2, *x.shape[:2], data.n_nodes)),
-            intercept_tally=np.zeros(slices),
-        )
-        self.scan = build_scan(sampler, job.network, data.groups)
-        self.selection = np.tile(self.scan.probability, (1 + n_adaptations(sampler, plan), 1))
-        self.setup = parameter_updates.Setup(
-            data.log_linear,
-            data.totals,
-            data.directions,
-            _reach(data),
-            float(data.constant),
-            plan.warmup,
-            plan.thin,
-            adapt_proposals_until=plan.iterations if sampler.adapt == "always" else plan.warmup,
-            adapt_scan_until=n_adaptations(sampler, plan) * self.scan.every,
-            point=np.zeros(job.model.dim),
-            rough_x=aligned_zeros(x.shape, np.float32),
-            rough_point=np.zeros(job.model.dim, np.float32),
-            level=np.zeros(1),
-            saved=np.zeros_like(theta),
-            effects=np.zeros(len(data.packing.roles)),
-            shifts=np.zeros(2),
-            changes=np.zeros((2, slices[0])),
-            trial=np.zeros((2, *slices)),
-        )
-        self.moves = [
-            first_proposals(sampler.proposal, sampler.target, start) for start in self._points()
-        ]
-        self.arrays = (
-            arrays_of("state", self.state)
-            | {f"scan.{name}": getattr(self.scan, name) for name in _SCAN_STATE}
-            | arrays_of("position_moves", self.moves[0])
-            | arrays_of("shared_moves", self.moves[1])
-            | arrays_of("effect_moves", self.moves[2])
-            | {"selection": self.selection}
-        )
-        self.stages, self.engine = [], None
-        if job.searches:
-            effort = search_effort(job, plan.warmup * sweep_cost(job.network, job.model))
-            self.engine = Engine(
-                job, self.evaluator, self.rng, trace, effort.slots, effort.log_rows
-            )
-            search = Search(self.engine, effort)
-            self.arrays |= self.engine.arrays | search.arrays
-            self.stages = [*search.stages, once(self._adopt_start)]
-        elif job.start.kind == "search":
-            self.engine = Engine(job, self.evaluator, self.rng, trace, 1, 1)
-            self.arrays |= self.engine.arrays
-            self.stages = [*Unfolding(self.engine).stages, once(self._adopt_start)]
+        data, plan = job.data, job.plan
+        self.prior = job.prior
+        self.state = running_likelihood.State(*first_state(job.start, self.evaluator, self.rng))
+        self.sums = np.zeros((2, *data.totals.shape))
+        self.adaptations = n_adaptations(job.sampler, plan)
+        self.rule = getattr(job.sampler, "rule", None)
+        self.sampler = self._untuned_sampler()
+        tally = np.zeros((2, *data.position_shape[:2], data.n_nodes))
+        self.output = loop.Output(trace, tally, np.zeros(data.totals.shape))
+
+        self.finder, self.stages = None, []
+        if job.start.kind == "search":
+            found = self.finder = finder(self, plan.warmup * sweep_cost(job.network, job.model))
+            self.stages = [*found.stages, once(lambda: self._start_at(found.state))]
         self.search_steps = self.n_steps
         self.stages.append(Stage(plan.iterations, self._iterate))
 
-    def _adopt_start(self) -> None:
-        assert self.engine is not None
-        self.place(*(array[0] for array in self.engine.ladder.replicas[:3]))
-        for moves, points in zip(self.moves, self._points(), strict=True):
-            moves.mean[...] = points
-
-    def _points(self) -> tuple[Array, Array, Array]:
-        """The current positions, shared parameters and effects, one row for each proposal."""
-        data, (group, time, node) = self.job.data, self.scan.units.T
-        layout = data.layout
-        shared = self.state.theta[: layout.effects].copy()
-        shared[layout.scales :] /= data.directions.diagonal(layout.scales)
-        effects = self.state.theta[layout.effects : layout.free].reshape(-1, data.n_nodes).T
-        return (
-            self.state.x[group, time, :, node],
-            shared[:, None],
-            effects if effects.size else shared[:0, None],
+    def _untuned_sampler(self) -> loop.Sampler:
+        job, data, settings = self.job, self.job.data, self.job.sampler
+        scan = build_scan(settings, job.network, data.packing.position_shape, self.adaptations)
+        position_moves, shared_moves, effect_moves = (
+            first_proposals(settings.proposal, settings.target, points)
+            for points in self._points(scan)
+        )
+        effect_places = np.full(2, -1)
+        for role in data.packing.roles:
+            effect_places[role.block.ends[0]] = role.span.start
+        return loop.Sampler(
+            scan,
+            position_moves,
+            shared_moves,
+            effect_moves,
+            Directions(data.directions, _slices_affected(data), np.zeros_like(self.state.theta)),
+            effect_places,
+            effect_shifts=np.zeros(2),
+            warmup=job.plan.warmup,
+            thin=job.plan.thin,
+            adapt_proposals_until=job.plan.iterations
+            if settings.adapt == "always"
+            else job.plan.warmup,
+            adapt_scan_until=0 if self.rule else self.adaptations * scan.every,
         )
 
+    def _points(self, scan: Scan) -> tuple[Array, Array, Array]:
+        """The current positions, shared parameters and effects, one row for each proposal."""
+        data, offsets, theta = self.job.data, self.job.data.offsets, self.state.theta
+        group, time, node = scan.units.T
+        shared = theta[: offsets.effects, None].copy()
+        shared[offsets.n_intercepts :, 0] /= data.directions.diagonal(offsets.n_intercepts)
+        effects = theta[offsets.effects : offsets.non_centred].reshape(-1, data.n_nodes).T
+        return self.state.x[group, time, :, node], shared, effects if effects.size else shared[:0]
+
+    def _start_at(self, state: State) -> None:
+        self.place(*state)
+        self.sampler = self._untuned_sampler()
+
+    def warmup_from(self, state: State) -> list[Stage]:
+        self._start_at(state)
+        return [Stage(self.job.plan.warmup, self._iterate)]
+
     def compile(self) -> None:
-        needed = ["rough_change", *["effect_change"] * self.job.model.node_effects]
-        self.direct = Evaluator(self.job.data)  # a sweep visits every pair anyway
-        self.likelihood, self.prior = self.direct.likelihood(*needed), self.job.prior
+        data = self.job.data
+        self.direct = Evaluator(data)  # a sweep visits every pair anyway
+        self.likelihood = running_likelihood.RunningLikelihood(
+            self.direct.likelihood("single_change", *["effect_change"] * data.form.node_effects),
+            data.log_linear,
+            data.totals,
+            float(data.constant),
+            self.sums,
+            single_x=aligned_zeros(data.position_shape, np.float32),
+            single_point=np.zeros(data.form.dim, np.float32),
+            trial=np.zeros_like(self.sums),
+        )
         self._iterate(0, 0)
-        if self.engine is not None:
-            self.engine.compile()
+        if self.finder is not None:
+            self.finder.compile()
 
     def place(self, x: Array, theta: Array, hyper: Array) -> None:
         state = self.state
         state.x[...], state.theta[...], state.hyper[...] = x, theta, hyper
-        self.evaluator.call("total", state.x, state.theta, 0, state.sums[0].size, state.sums)
+        self.evaluator.call("total", state.x, state.theta, 0, self.sums[0].size, self.sums)
 
     def _iterate(self, first: int, last: int) -> None:
-        model = self.likelihood, self.prior, self.setup
-        output = self.trace, self.selection
-        loop.advance(*model, self.state, self.scan, *self.moves, self.rng, first, last, *output)
+        """The kernel stops wherever a user's rule is due."""
+        scan, due = self.sampler.scan, range(0)
+        if self.rule:
+            end = min(last, self.adaptations * scan.every)
+            due = range(first - first % scan.every + scan.every, end + 1, scan.every)
+        for start, stop in pairwise([first, *due, *[last] * (last not in due)]):
+            arguments = self.likelihood, self.prior, self.state, self.sampler, self.output
+            loop.advance(*arguments, self.rng, start, stop)
+            if self.rule and stop in due:
+                apply_rule(self.rule, scan, stop // scan.every)
 
     def stats(self, n_draws: int) -> Stats:
-        plan, scan, state = self.job.plan, self.scan, self.state
-        accepted, updates = np.moveaxis(state.position_tally, -1, 1)
+        plan, scan = self.job.plan, self.sampler.scan
+        accepted, updates = np.moveaxis(self.output.position_tally, -1, 1)
         block = np.empty(updates.shape, np.int64)
         group, time, node = scan.units.T
         block[node, group, time] = np.repeat(np.arange(scan.q.size), np.diff(scan.starts))
         done = plan.warmup + n_draws * plan.thin
-        selection = self.selection[: 1 + (done // scan.every if scan.every else 0)]
+        history = scan.history[: 1 + (done // scan.every if scan.every else 0)]
         with np.errstate(invalid="ignore"):
             return {
                 "position_acceptance": (_UNIT_DIMS, accepted / updates),
                 "update_share": (_UNIT_DIMS, updates / self.iterations_after_warmup),
                 "intercept_acceptance": (
                     _UNIT_DIMS[1:],
-                    state.intercept_tally / self.iterations_after_warmup,
+                    self.output.intercept_tally / self.iterations_after_warmup,
                 ),
-                "selection_probability": (("adaptation", *_UNIT_DIMS), selection[:, block]),
+                "selection_probability": (("adaptation", *_UNIT_DIMS), history[:, block]),
             }
 
 
-def _reach(data: Data) -> Array:
-    """The slices that each direction changes: one layer's, or for a coefficient all."""
-    n_times, first = data.shape[1], data.layout.scales
-    reach = np.tile([0, first], (len(data.directions), 1))
-    for (layer, _), place in np.ndenumerate(data.layer_table[:, [SCALE_AT, DISPERSION_AT]]):
+def _slices_affected(data: Data) -> Array:
+    """By each direction: one layer's, if it is that layer's own parameter, or else all."""
+    n_times, first = data.shape[1], data.offsets.n_intercepts
+    slices = np.tile([0, first], (len(data.directions), 1))
+    for (layer, _), place in np.ndenumerate(data.layer_table[:, [WEIGHTS_AT, DISPERSION_AT]]):
         if place >= 0:
-            reach[place - first] = layer * n_times, (layer + 1) * n_times
-    return reach
+            slices[place - first] = layer * n_times, (layer + 1) * n_times
+    return slices

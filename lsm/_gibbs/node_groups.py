@@ -11,25 +11,27 @@ from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
 
-def node_blocks(blocks: Any, network: Network) -> Array:
-    """Each node's block, numbered from 0 in order of first appearance (the core comes first)."""
+def _in_order(lack: str, given: samplers._ByNode, labels: pd.Index) -> list[Any]:
+    places = pd.Index(given.nodes).get_indexer(labels)
+    if (places < 0).any():
+        raise ValueError(f"{lack} {labels[places < 0].tolist()[0]!r}")
+    return [given.labels[place] for place in places]
+
+
+def node_blocks(blocks: Any, network: Network) -> tuple[Array, pd.Index]:
+    """Each node's block, and their labels in order of first appearance (the core comes first)."""
     n_nodes = len(network.nodes)
     if isinstance(blocks, int):
         if blocks > n_nodes:
             raise ValueError(f"blocks={blocks} is more than the network's {n_nodes} nodes")
-        return np.arange(n_nodes) * blocks // n_nodes
+        return np.arange(n_nodes) * blocks // n_nodes, pd.RangeIndex(blocks)
     if blocks == "core-periphery":
-        return core_periphery(network)
+        return core_periphery(network), pd.Index(["core", "periphery"])
     if isinstance(blocks, samplers._ByNode):
-        places = pd.Index(blocks.nodes).get_indexer(network.nodes)
-        if (places < 0).any():
-            raise ValueError(
-                f"blocks has no label for node {network.nodes[places < 0].tolist()[0]!r}"
-            )
-        blocks = [blocks.labels[place] for place in places]
+        blocks = _in_order("blocks has no label for node", blocks, network.nodes)
     if len(blocks) != n_nodes:
         raise ValueError(f"blocks has {len(blocks)} labels but the network has {n_nodes} nodes")
-    return pd.factorize(pd.Series(blocks, dtype=object))[0]
+    return pd.factorize(pd.Series(blocks, dtype=object))
 
 
 def core_periphery(network: Network) -> Array:
@@ -45,20 +47,27 @@ def core_periphery(network: Network) -> Array:
     return (rank > min(int(np.argmax(upward)), n_nodes - 2)).astype(np.int64)
 
 
-def build_scan(sampler: Any, network: Network, groups: int) -> Scan:
-    n_nodes, _, n_times = network.shape
+def build_scan(sampler: Any, network: Network, shape: tuple[int, ...], adaptations: int) -> Scan:
+    """`shape` is that of the positions: (node, group, time, coordinate)."""
+    n_nodes, groups, n_times, _ = shape
     units = np.argwhere(np.ones((groups, n_times, n_nodes), bool))
     blocks = getattr(sampler, "blocks", None)
-    block = np.arange(len(units)) if blocks is None else node_blocks(blocks, network)[units[:, 2]]
+    block, labels = np.arange(len(units)), network.nodes
+    if blocks is not None:
+        of_node, labels = node_blocks(blocks, network)
+        block = of_node[units[:, 2]]
+    what = "node" if blocks is None else "block"
     starts = np.concatenate([[0], np.cumsum(np.bincount(block))])
     n_blocks = len(starts) - 1
 
     single = isinstance(sampler, samplers.RSG | samplers.ARSG)
     kind = SYSTEMATIC if isinstance(sampler, samplers.GS) else SINGLE if single else MULTIPLE
     given = getattr(sampler, "q", None)
+    if isinstance(given, samplers._ByNode):
+        given = tuple(_in_order(f"q has no value for {what}", given, labels))
     q = np.full(n_blocks, 1.0 if kind == SYSTEMATIC else 0.5)
     if isinstance(given, tuple):
-        wanted, what = (n_nodes, "node") if blocks is None else (n_blocks, "block")
+        wanted = len(labels)
         if len(given) != wanted:
             raise ValueError(f"q has {len(given)} values; give one, or one per {what} ({wanted})")
         q[:] = np.array(given)[units[:, 2]] if blocks is None else given
@@ -70,6 +79,7 @@ def build_scan(sampler: Any, network: Network, groups: int) -> Scan:
         kind,
         getattr(sampler, "every", 0),
         getattr(sampler, "shift", 0.0),
+        samplers._LEAST_PROBABILITY,
         getattr(sampler, "diminishing", False),
         normalised,
         starts,
@@ -77,6 +87,9 @@ def build_scan(sampler: Any, network: Network, groups: int) -> Scan:
         q,
         probability,
         np.cumsum(probability),
+        np.tile(probability, (1 + adaptations, 1)),
         np.zeros((2, n_blocks)),
+        np.zeros(n_blocks),
+        np.zeros(n_blocks),
         np.zeros(getattr(sampler, "updates", None) or n_blocks, np.int64),
     )

@@ -2,9 +2,9 @@
 
 Every unit has a proposal N(current, L L') of its own and counts its own updates n.
 
-Andrieu-Thoms       L L' = delta Sigma; log delta, the mean and Sigma follow steps of (n+1)^-0.52
-Haario              L L' = 2.38^2 / d times the covariance so far, mixed with a small fixed walk
-Roberts-Rosenthal   L = exp(delta) I; after batch b, delta moves by 1 / b toward the target
+Haario, Algorithm 6              L L' = 2.38^2 / d times the covariance so far, or a fixed walk
+Roberts-Rosenthal, Algorithm 7   L = exp(delta) I; after batch b, delta moves 1 / b to the target
+Andrieu-Thoms, Algorithm 8       L L' = delta Sigma; log delta, mu and Sigma take steps (n+1)^-0.52
 """
 
 import math
@@ -34,6 +34,8 @@ class Proposals(NamedTuple):
     mean: Array  # (unit, d)
     covariance: Array  # (unit, d, d), lower triangle
     factor: Array  # (unit, d, d), lower triangle: L
+    point: Array  # (d,); this and the next are scratch
+    noise: Array
 
 
 def first_proposals(name: str, target: float, start: Array) -> Proposals:
@@ -43,55 +45,73 @@ def first_proposals(name: str, target: float, start: Array) -> Proposals:
     covariance = factor**2 * (name != "haario")
     updates, log_scale, batch = np.zeros((3, n_units))
     kind = NAMES.index(name)
-    return Proposals(kind, target, updates, log_scale, batch, start.copy(), covariance, factor)
+    return Proposals(
+        kind,
+        target,
+        updates,
+        log_scale,
+        batch,
+        start.copy(),
+        covariance,
+        factor,
+        *np.zeros((2, dim)),
+    )
 
 
 @inline
-def propose(proposals: Proposals, unit: int, point: Array, rng: np.random.Generator) -> None:
-    """Add a step to `point`."""
-    dim = point.size
+def propose(proposals: Proposals, unit: int, point: Array, rng: np.random.Generator) -> float:
+    """Add a step to `point`, and return its squared length."""
+    dim, noise = point.size, proposals.noise
     fixed = proposals.kind == HAARIO and (
         proposals.updates[unit] < 2 * dim or rng.random() < FIXED_SHARE
     )
-    for column in range(dim):
-        noise = rng.standard_normal()
+    squared = 0.0
+    for row in range(dim):
+        noise[row] = rng.standard_normal()
+        length = 0.0
         if fixed:
-            point[column] += noise * FIRST_SD / math.sqrt(dim)
+            length = noise[row] * FIRST_SD / math.sqrt(dim)
         else:
-            for row in range(column, dim):
-                point[row] += proposals.factor[unit, row, column] * noise
+            for column in range(row + 1):
+                length += proposals.factor[unit, row, column] * noise[column]
+        point[row] += length
+        squared += length**2
+    return squared
 
 
 @inline
 def adapt(proposals: Proposals, unit: int, point: Array, acceptance: float) -> None:
     """Learn from an update that left the unit at `point`."""
     proposals.updates[unit] += 1
-    n, dim = proposals.updates[unit], point.size
-    if proposals.kind == ROBERTS_ROSENTHAL:
+    n = proposals.updates[unit]
+    if proposals.kind == HAARIO:
+        rate = 1 / (n + 1)  # with this weight, the recursion is the exact empirical covariance
+        _update_covariance(proposals, unit, point, rate, 1 - rate, 2.38**2 / point.size)
+    elif proposals.kind == ROBERTS_ROSENTHAL:
         proposals.batch[unit] += acceptance
         if int(n) % BATCH == 0:
             sign = 1.0 if proposals.batch[unit] / BATCH > proposals.target else -1.0
             proposals.batch[unit] = 0.0
-            for k in range(dim):
+            for k in range(point.size):
                 proposals.factor[unit, k, k] *= math.exp(sign * BATCH / n)
-        return
-    if proposals.kind == HAARIO:
-        rate, scale = 1 / (n + 1), 2.38**2 / dim
-        weight = 1 - rate  # makes the recursion the exact empirical covariance
     else:
-        rate, weight = math.exp(-DECAY * math.log(n + 1)), 1.0
+        rate = math.exp(-DECAY * math.log(n + 1))  # the paper's gamma
         proposals.log_scale[unit] += rate * (acceptance - proposals.target)
-        scale = math.exp(proposals.log_scale[unit])
-    mean, covariance = proposals.mean, proposals.covariance
-    for row in range(dim):
+        _update_covariance(proposals, unit, point, rate, 1.0, math.exp(proposals.log_scale[unit]))
+
+
+@inline
+def _update_covariance(
+    proposals: Proposals, unit: int, point: Array, rate: float, weight: float, scale: float
+) -> None:
+    mean, covariance = proposals.mean[unit], proposals.covariance[unit]
+    for row in range(point.size):
         for column in range(row + 1):
-            product = (point[row] - mean[unit, row]) * (point[column] - mean[unit, column])
-            covariance[unit, row, column] += rate * (
-                weight * product - covariance[unit, row, column]
-            )
-    for k in range(dim):
-        mean[unit, k] += rate * (point[k] - mean[unit, k])
-    _factorise(covariance, proposals.factor, unit, scale)
+            product = (point[row] - mean[row]) * (point[column] - mean[column])
+            covariance[row, column] += rate * (weight * product - covariance[row, column])
+    for k in range(point.size):
+        mean[k] += rate * (point[k] - mean[k])
+    _factorise(proposals.covariance, proposals.factor, unit, scale)
 
 
 @inline

@@ -1,10 +1,11 @@
-"""Which units move next.
+"""Which units move next, and how that adapts.
 
-Units are gathered in blocks, which are single units except in the block samplers. A systematic
-scan takes every block. A single scan takes one block at a time, with probabilities that sum to
-one. A multiple scan takes each block with its own probability q, and draws again if it took none.
+A unit is one node at one time. Units are gathered in blocks, which are single units except in the
+block samplers (Algorithm 5).
 
-An adaptive scan sets q = 1 / (1 + exp(mean acceptance - target + shift)) every `every` iterations.
+    systematic   every block, in order
+    single       one block at a time, with probabilities that sum to one (Algorithms 1 and 2)
+    multiple     each block with its own probability q; again, if none was taken (Algorithms 3 to 5)
 """
 
 import math
@@ -14,16 +15,16 @@ import numpy as np
 
 from lsm._chain.metropolis import first_above
 from lsm._vector.arrays import Array
-from lsm._vector.jit import inline, internal
+from lsm._vector.jit import inline, internal, kernel
 
 SYSTEMATIC, SINGLE, MULTIPLE = range(3)
-LEAST_PROBABILITY = 1e-3  # the epsilon of both propositions
 
 
 class Scan(NamedTuple):
     kind: int
-    every: int  # zero when the scan does not adapt
-    shift: float
+    every: int  # the paper's u; zero when the scan does not adapt
+    shift: float  # the paper's c
+    floor: float  # the epsilon of both propositions
     diminishing: bool
     normalised: bool
     starts: Array  # block b holds units[starts[b] : starts[b + 1]]
@@ -31,13 +32,16 @@ class Scan(NamedTuple):
     q: Array  # (block,), before normalisation
     probability: Array  # (block,), as used
     cumulative: Array  # (block,), of `probability`
-    window: Array  # (2, block): acceptance and updates since the last adaptation
-    chosen: Array  # scratch; a single scan fills all of it
+    history: Array  # (adaptation, block), of `probability`
+    window: Array  # (2, block): summed acceptance, and updates, since the last adaptation
+    squared_jump: Array  # (block,): summed over the same updates
+    wanted: Array  # (block,); this and the next are scratch
+    chosen: Array  # a single scan fills all of it
 
 
 @inline
 def choose(scan: Scan, rng: np.random.Generator) -> int:
-    """Put this iteration's blocks at the front of `scan.chosen` and return their number."""
+    """Draw (M, s_1, ..., s_M) from g(q). Return M; the s are at the front of `scan.chosen`."""
     n_blocks, n_chosen = scan.q.size, 0
     if scan.kind == SINGLE:
         for place in range(scan.chosen.size):
@@ -50,20 +54,41 @@ def choose(scan: Scan, rng: np.random.Generator) -> int:
     return n_chosen
 
 
+@inline
+def record(scan: Scan, block: int, acceptance: float, squared_jump: float) -> None:
+    scan.window[0, block] += acceptance
+    scan.window[1, block] += 1
+    scan.squared_jump[block] += squared_jump
+
+
 @internal
 def adapt(scan: Scan, target: float, number: int) -> None:
-    """Make adaptation `number`, counted from 1. A block that was never updated keeps its q."""
-    rate = 1 / math.sqrt(number) if scan.diminishing else 1.0
-    mass = 0.0
+    """Equation 4: q = 1 / (1 + exp(mean acceptance - target + c)). Without updates, q stays."""
     for block in range(scan.q.size):
-        if scan.window[1, block] > 0:
-            acceptance = scan.window[0, block] / scan.window[1, block]
-            wanted = max(1 / (1 + math.exp(acceptance - target + scan.shift)), LEAST_PROBABILITY)
-            scan.q[block] += rate * (wanted - scan.q[block])
-        scan.window[0, block] = scan.window[1, block] = 0.0
-        mass += scan.q[block]
+        accepted, updates = scan.window[0, block], scan.window[1, block]
+        scan.wanted[block] = scan.q[block]
+        if updates > 0:
+            scan.wanted[block] = 1 / (1 + math.exp(accepted / updates - target + scan.shift))
+    _adopt(scan, number)
+
+
+@kernel
+def adopt(scan: Scan, number: int) -> None:
+    _adopt(scan, number)
+
+
+@inline
+def _adopt(scan: Scan, number: int) -> None:
+    """Make `wanted` the q of adaptation `number`, counted from 1, and open a new window."""
+    rate = 1 / math.sqrt(number) if scan.diminishing else 1.0  # the b of the paper's Remark
+    total = 0.0
+    for block in range(scan.q.size):
+        scan.q[block] += rate * (max(scan.wanted[block], scan.floor) - scan.q[block])
+        scan.window[0, block] = scan.window[1, block] = scan.squared_jump[block] = 0.0
+        total += scan.q[block]
     running = 0.0
     for block in range(scan.q.size):
-        scan.probability[block] = scan.q[block] / mass if scan.normalised else scan.q[block]
-        running += scan.probability[block]
+        probability = scan.q[block] / total if scan.normalised else scan.q[block]
+        running += probability
+        scan.probability[block] = scan.history[number, block] = probability
         scan.cumulative[block] = running

@@ -3,73 +3,66 @@
 import math
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 
 from lsm._chain import large
-from lsm._chain.chain import Job, arrays_of
-from lsm._chain.neighbours import Ties
-from lsm._chain.prior import n_terms
-from lsm._chain.trace import Trace
+from lsm._chain.chain import Chain
+from lsm._chain.neighbours import Neighbours
 from lsm._hmc import iterations
-from lsm._hmc.integrator import FROZEN, LOG_STEP_VAR, SCALE, Metric, Phase
+from lsm._hmc.first_masses import guess_masses, raise_light_masses
 from lsm._hmc.iterations import Ladder, Schedule, Work
 from lsm._hmc.jumps import Jumps
+from lsm._hmc.phase import FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase
 from lsm._hmc.trajectory import Replica
 from lsm._likelihood.data import Data
-from lsm._likelihood.evaluator import Evaluator
-from lsm._likelihood.offsets import EFFECT, FIRST
-from lsm._likelihood.threaded import Team, needs_team
+from lsm._likelihood.threaded import ThreadedEvaluator, needs_threads
+from lsm._model.model import first_variance
+from lsm._model.variances import typical
 from lsm._vector.arrays import Array, aligned_zeros
 
 _PROBES = 128  # or one for each node, if a search must tell layouts apart
+_FIRST_STEP_SIZE = 0.3
 
 
 class Engine:
     """A ladder of replicas with room for `rungs`, which all the stages of a chain share."""
 
-    def __init__(
-        self,
-        job: Job,
-        evaluator: Evaluator,
-        rng: np.random.Generator,
-        trace: Trace,
-        rungs: int,
-        log_rows: int,
-    ) -> None:
-        self.job, self.evaluator, self.rng, self.trace = job, evaluator, rng, trace
+    def __init__(self, chain: Chain, rungs: int, log_rows: int) -> None:
+        job = self.job = chain.job
+        self.evaluator, self.rng, self.trace = chain.evaluator, chain.rng, chain.trace
         self.prior = job.prior
-        teamed = needs_team(job.data) and not job.slices
-        self.team = Team(evaluator, job.threads) if teamed else None
-        self.stand_in = getattr(self.team or evaluator, "stand_in", None)
+        data, shape = job.data, job.data.position_shape
+        is_threaded = needs_threads(data) and not job.slices
+        self.threaded = ThreadedEvaluator(self.evaluator, job.threads) if is_threaded else None
+        self.callbacks = getattr(self.threaded or self.evaluator, "callbacks", None)
         self.without = set(getattr(job.sampler, "without", ()))
-        data = job.data
-        shape, slices = data.position_shape, data.totals.shape
         replicas = Replica(
-            aligned_zeros((rungs, *shape)),
-            np.zeros((rungs, data.layout.size)),
-            np.ones((rungs, data.packing.hyper_size)),
-            np.zeros((rungs, 1)),
+            x=aligned_zeros((rungs, *shape)),
+            theta=np.zeros((rungs, data.offsets.size)),
+            hyper=np.ones((rungs, data.packing.hyper_size)),
+            loglik=np.zeros((rungs, 1)),
         )
-        metrics = _unit_metric((rungs,), data)
-        self.ladder = Ladder(replicas, metrics, np.ones(rungs), np.zeros(rungs), np.zeros(rungs))
-        self.jumps = _jumps(job.ties, shape[1:3], slices[0])
+        self.ladder = Ladder(
+            replicas,
+            _unit_mass((rungs,), data),
+            inverse_temperature=np.ones(rungs),
+            log_step_size=np.zeros(rungs),
+            swaps=np.zeros(rungs),
+            divergences=np.zeros(1),
+        )
+        self.jumps = _jumps(job.neighbours, shape[1:3], data.totals.shape)
+        n_probes = max(_PROBES, data.n_nodes * job.searches) * bool(job.model.dim)
         self.work = Work(
-            _phase(data, whiten="time" not in self.without),
-            _unit_metric((), data),
-            np.zeros((2, *slices)),
-            _probes(rng, shape, data.n_nodes, max(_PROBES, data.n_nodes * job.searches)),
+            _phase(data, self.prior.step_lengths, whiten="time" not in self.without),
+            _unit_mass((), data),
+            np.zeros((2, *data.totals.shape)),
+            _probes(self.rng, shape, data.n_nodes, n_probes),
             float(data.constant),
         )
         self.log = np.zeros((log_rows, iterations.PROBES + len(self.work.probes)))
-        self.arrays = (
-            arrays_of("replicas", replicas)
-            | arrays_of("metrics", metrics)
-            | arrays_of("ladder", self.ladder)
-            | {"jumps.cumulative": self.jumps.cumulative, "jumps.tally": self.jumps.tally}
-            | {"probes": self.work.probes, "log": self.log}
-        )
 
     def compile(self) -> None:
-        self.likelihood = (self.team or self.evaluator).likelihood()
+        self.likelihood = (self.threaded or self.evaluator).likelihood()
         self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
 
     def run(self, schedule: Schedule, first: int, last: int) -> None:
@@ -77,11 +70,11 @@ class Engine:
         if schedule.least_rate >= 0 and large.is_large(self.job.network):
             for step in range(first, last):
                 iterations.advance(*state, schedule, self.rng, step, step + 1, self.trace, self.log)
-                large.raise_light_masses(self.ladder.metrics.node, self.job.data)
+                raise_light_masses(self.ladder.masses.node, self.job.data)
         else:
             iterations.advance(*state, schedule, self.rng, first, last, self.trace, self.log)
-        if self.stand_in is not None:
-            self.stand_in.raise_any_error()
+        if self.callbacks is not None:
+            self.callbacks.raise_any_error()
 
     def place(self, rung: int, x: Array, theta: Array, hyper: Array) -> None:
         replicas = self.ladder.replicas
@@ -89,39 +82,25 @@ class Engine:
         loglik = self.evaluator.loglik(replicas.x[rung], replicas.theta[rung])
         replicas.loglik[rung] = loglik - self.job.data.constant
 
-    def reset_tuning(self, power: float) -> None:
-        """Give rung 0 a power, and a first guess at its metric from the weights alone."""
-        ladder, data = self.ladder, self.job.data
-        metrics, n_times = ladder.metrics, data.totals.shape[1]
-        strength = self.job.ties.strength.reshape(data.groups, -1) / n_times
-        precision = 1 / (ladder.replicas.hyper[0, FIRST] * n_times)
-        metrics.node[0, :, : data.n_nodes] = 2 * power * strength + precision
-        intercepts, scales, dispersions, coefficients, effects, *_ = np.split(
-            metrics.theta[0], data.layout
-        )
-        intercepts[:] = power * data.totals.ravel() + 1 / self.prior.intercept_var
-        scales[:] = power * data.totals[1 : 1 + len(scales)].sum(axis=1) + 1 / self.prior.scale_var
-        dispersions[:] = power * len(data.pull) / (2 * len(data.totals)) + 1
-        coefficients[:] = 1
-        effects[:] = (
-            np.resize(power * n_times * strength.sum(axis=0), len(effects))
-            + 1 / ladder.replicas.hyper[0, EFFECT]
-        )
-        first, steps = n_terms.py_func(self.prior, ladder.replicas.x[0])
-        metrics.scalars[0] = 2 * first + 4 * power * data.totals.sum(), 1 + steps / 2
-        if "ridge" in self.without:
-            metrics.scalars[0, SCALE] = FROZEN
+    def reset_tuning(self, inverse_temperature: float) -> None:
+        """Give rung 0 an inverse temperature, and a first guess at its masses and step size."""
+        ladder = self.ladder
+        mass = Mass(*(array[0] for array in ladder.masses))
+        guess_masses(self.job, ladder.replicas.hyper[0], inverse_temperature, mass)
+        if "ridge" in self.without or not self.job.model.dim:
+            mass.scalars[SCALE] = FROZEN
         if self.without & {"funnel", "time"}:
-            metrics.scalars[0, LOG_STEP_VAR] = FROZEN
-        metrics.ridge[0] = 0
-        ladder.power[0], ladder.log_step[0] = power, math.log(0.3)
+            mass.scalars[LOG_STEP_VAR] = FROZEN
+        ladder.inverse_temperature[0] = inverse_temperature
+        ladder.log_step_size[0] = math.log(_FIRST_STEP_SIZE)
 
     @property
     def searching_jumps(self) -> int:
         """Attempts per iteration that cost about a quarter of a short trajectory."""
-        if "jumps" in self.without:
+        if "jumps" in self.without or not (self.prior.translates and self.job.model.dim):
             return 0
-        job, attempts = self.job, 1 + len(self.job.ties.strength) // 3
+        job = self.job
+        attempts = 1 + len(job.neighbours.strength) // 3
         if job.slices:
             return min(attempts, large.affordable_jumps(job.network, job.model))
         return attempts
@@ -133,61 +112,72 @@ class Engine:
 
     def rung_arrays(self) -> list[Array]:
         """Every array that describes a rung's state and tuning."""
-        return [*self.ladder.replicas, *self.ladder.metrics, self.ladder.log_step]
+        return [*self.ladder.replicas, *self.ladder.masses, self.ladder.log_step_size]
 
     def copy_rung(self, source: int, target: int | slice) -> None:
         for array in self.rung_arrays():
             array[target] = array[source]
 
 
-def _jumps(ties: Ties, path_shape: tuple[int, int], n_layers: int) -> Jumps:
-    n_sites = len(ties.strength)
+def _jumps(neighbours: Neighbours, path_shape: tuple[int, int], slices: tuple[int, ...]) -> Jumps:
+    n_sites = len(neighbours.strength)
     return Jumps(
-        ties.matrix.indptr,
-        ties.matrix.indices,
-        ties.shares,
+        neighbours.matrix.indptr,
+        neighbours.matrix.indices,
+        neighbours.shares,
         np.arange(1, n_sites + 1) / n_sites,
         np.zeros((2, n_sites)),
         np.zeros(path_shape),
         np.zeros(path_shape[1]),
         np.zeros(path_shape[1]),
-        np.zeros((2, n_layers)),
+        np.zeros((2, *slices)),
         np.zeros((path_shape[0], 4)),
     )
 
 
-def _unit_metric(lead: tuple[int, ...], data: Data) -> Metric:
-    sizes = [(data.groups, data.shape[4]), (data.layout.free,), (2,), (data.layout.effects,)]
-    return Metric(*(np.ones(lead + size) for size in sizes))
+def _unit_mass(lead: tuple[int, ...], data: Data) -> Mass:
+    sizes = [(data.groups, data.shape[4]), (data.offsets.free,), (2,), (data.offsets.effects,)]
+    return Mass(*(np.ones(lead + size) for size in sizes))
 
 
-def _phase(data: Data, whiten: bool) -> Phase:
-    groups, n_times, _, width = shape = data.position_shape
-    angles = np.pi * np.arange(n_times) / n_times
-    basis = np.cos(np.outer(np.arange(n_times) + 0.5, angles))
-    basis /= np.linalg.norm(basis, axis=0)
-    eigenvalues = 4 * np.sin(angles / 2) ** 2
-    x, on_x = aligned_zeros(shape), aligned_zeros(shape)
+def _normal_modes(step_lengths: Array) -> tuple[Array, Array]:
+    """The eigenvalues and vectors of a random walk's precision; cosines, if its steps are equal."""
+    stiffness = 1 / step_lengths
+    values, vectors = eigh_tridiagonal(
+        np.append(stiffness, 0) + np.append(0, stiffness), -stiffness
+    )
+    values[0] = 0.0  # of the mean position
+    return values, np.ascontiguousarray(vectors * np.copysign(1, vectors[0]))
+
+
+def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
+    groups, n_times, dim, width = shape = data.position_shape
+    model, offsets = data.packing.model, data.offsets
+    eigenvalues, basis = _normal_modes(step_lengths)
+    x, grad_x = aligned_zeros(shape), aligned_zeros(shape)
     return Phase(
         basis=basis,
         inverse_basis=basis.T.copy(),
         eigenvalues=eigenvalues,
         whitening=eigenvalues if whiten else np.full(n_times, eigenvalues.mean()),
+        first_precision=model.shrinkage / (typical(first_variance(model)) * n_times),
         directions=data.directions,
         x=x,
-        theta=np.zeros(data.layout.size),
+        theta=np.zeros(offsets.size),
         hyper=np.ones(data.packing.hyper_size),
-        pulls=aligned_zeros(shape) if data.packing.model.clusters else x,
+        grad_first=aligned_zeros(shape) if model.clusters else x,
         u=aligned_zeros(shape) if n_times > 1 else x,
         z=aligned_zeros(shape),
-        width=aligned_zeros((groups, n_times, width)),
+        sd=aligned_zeros((groups, n_times, dim if model.shrinkage else 1, width)),
+        theta_z=np.zeros(offsets.free),
+        theta_sd=np.ones(offsets.free),
         momentum=aligned_zeros(shape),
-        theta_momentum=np.zeros(data.layout.free),
+        theta_momentum=np.zeros(offsets.free),
         scalar_momentum=np.zeros(2),
-        on_x=on_x,
-        on_u=aligned_zeros(shape) if n_times > 1 else on_x,
-        on_theta=np.zeros(data.layout.size),
-        on_scalars=np.zeros(2),
+        grad_x=grad_x,
+        grad_u=aligned_zeros(shape) if n_times > 1 else grad_x,
+        grad_theta=np.zeros(offsets.size),
+        grad_scalars=np.zeros(2),
     )
 
 

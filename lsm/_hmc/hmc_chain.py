@@ -7,13 +7,13 @@ import numpy as np
 from lsm._chain import large
 from lsm._chain import trace as columns
 from lsm._chain.chain import Chain, Job, Stage, Stats, once
-from lsm._chain.start import first_state, likeliest_intercepts
+from lsm._chain.start import State, first_state, likeliest_intercepts
 from lsm._chain.trace import Trace
 from lsm._hmc import tuning
-from lsm._hmc.engine import Engine
+from lsm._hmc.finder import StartFinder
 from lsm._hmc.iterations import FIRST_RATE, Schedule
-from lsm._hmc.large_start import Unfolding
-from lsm._hmc.search import Search, melting_power, search_effort
+from lsm._hmc.layouts import Layouts
+from lsm._hmc.search import critical_inverse_temperature
 from lsm._hmc.trajectory import STAGES
 from lsm._hmc.tuning import JITTER
 from lsm._likelihood.cost import n_units, trajectory_cost
@@ -35,62 +35,87 @@ _FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of
 
 
 class HMCChain(Chain):
+    finder: StartFinder
+
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
         plan, cost = job.plan, trajectory_cost(job.network, job.model, 8)
-        self.hottest = min(0.3, 3.5 * melting_power(job))
+        self.hottest = min(0.3, 3.5 * critical_inverse_temperature(job))
         n_rungs = tuning.ladder_length(
             self.hottest, n_units(job.network, job.model) * job.model.dim
         )
         wanted = job.sampler.tempering
         affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
         self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
-        self.thrift = max(1.0, plan.warmup / _LONG_WARMUP)
-        self.hot_every = 1 if wanted else 2 * min(round(self.thrift), n_rungs)
+        self.length_factor = max(1.0, plan.warmup / _LONG_WARMUP)
+        self.hot_every = 1 if wanted else 2 * min(round(self.length_factor), n_rungs)
 
+        self.exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (
+            plan.warmup >= 5 * _LEAST_EXPLORING
+        )
         warming = plan.warmup * cost
-        effort = search_effort(job, max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS)))
-        exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (plan.warmup >= 5 * _LEAST_EXPLORING)
-        slots, rows = (effort.slots, effort.log_rows) if job.searches else (1, 1)
-        room = max(slots, self.n_rungs), max(rows, exploring)
-        self.engine = Engine(job, self.evaluator, self.rng, trace, *room)
-        self.choices = np.array([_FIRST_STEPS, self.engine.searching_jumps, 1, 1])
-        self.arrays = self.engine.arrays | {"choices": self.choices}
-        self.search = Search(self.engine, effort) if job.searches else None
-        if self.search is None:
-            unfolds = job.start.kind == "search"
-            self.stages = Unfolding(self.engine).stages if unfolds else [once(self._begin)]
-        else:
-            self.stages = list(self.search.stages)
-            self.arrays |= self.search.arrays
-        self.search_steps = self.n_steps
+        seconds = max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS))
+        self.finder = StartFinder(self, seconds, self.n_rungs, self.exploring)
+        self.engine = self.finder.engine
         self.most_steps = _MOST_STEPS
+        self.first_steps = _FIRST_STEPS
         if large.is_large(job.network):
-            self.choices[STEPS] = large.usual_gradients(job.network) / STAGES
-            self.most_steps = large.LONGEST * self.choices[STEPS]
+            self.first_steps = large.usual_gradients(job.network) / STAGES
+            self.most_steps = large.LONGEST * self.first_steps
+        self.choices = self._first_choices()
 
-        settling = (plan.warmup - 2 * exploring) // 3
-        # Far from the posterior, large forces would pass for curvature and freeze the chain.
-        blind = job.start.kind in ("origin", "prior") and settling > 0
-        self.first_power = 0.7 * melting_power(job) if blind else 1.0
-        self.stages += [
+        # Far from the posterior, large gradients would pass for curvature and freeze the chain.
+        blind = job.start.kind in ("origin", "prior") and self._settling > 0
+        first = 0.7 * critical_inverse_temperature(job) if blind else 1.0
+        self.stages = list(self.finder.stages) or [once(partial(self._begin, first))]
+        self.search_steps = self.n_steps
+        self.stages += [*self._warmup(first), Stage(plan.draws * plan.thin, self._draw)]
+
+    def _first_choices(self) -> Array:
+        return np.array([self.first_steps, self.engine.searching_jumps, 1, 1])
+
+    @property
+    def _settling(self) -> int:
+        """The iterations of each of the three stages that tune the masses and the step size."""
+        return (self.job.plan.warmup - 2 * self.exploring) // 3
+
+    def _warmup(self, first_inverse_temperature: float) -> list[Stage]:
+        settling, exploring = self._settling, self.exploring
+        annealing = partial(self._anneal, first_inverse_temperature, settling)
+        stages = [
             once(lambda: self.engine.jumps.tally.fill(0)),
             Stage(
-                settling, partial(self._anneal, settling) if blind else partial(self._adapt, 0.01)
+                settling, annealing if first_inverse_temperature < 1 else partial(self._adapt, 0.01)
             ),
             once(self._choose_jumps),
         ]
         for spread in (4.0, 2.2) if exploring else ():
-            self.stages.append(Stage(exploring, partial(self._explore, spread)))
-            self.stages.append(once(partial(self._choose_steps, exploring)))
-        self.stages += [
+            stages.append(Stage(exploring, partial(self._explore, spread)))
+            stages.append(once(partial(self._choose_steps, exploring)))
+        return [
+            *stages,
             once(self._choose_effort),
             Stage(settling, partial(self._adapt, 0.01)),
             once(partial(self._respace_ladder, settling)),
             once(self._choose_jumps),
-            Stage(plan.warmup - 2 * exploring - 2 * settling, partial(self._adapt, 0.0)),
-            Stage(plan.draws * plan.thin, self._draw),
+            Stage(self.job.plan.warmup - 2 * exploring - 2 * settling, partial(self._adapt, 0.0)),
         ]
+
+    def warmup_from(self, state: State) -> list[Stage]:
+        self.choices[:] = self._first_choices()
+        self.engine.ladder.swaps.fill(0)
+        self.place(*state)
+        self.engine.reset_tuning(1.0)
+        return self._warmup(1.0)
+
+    def has_room_for_tuning(self) -> bool:
+        return self.choices[RUNGS] <= len(self.engine.ladder.swaps)
+
+    @property
+    def _layouts(self) -> Layouts | None:
+        """What the search found, if there was one."""
+        search = self.finder.search
+        return search.layouts if search is not None and search.layouts.batches.any() else None
 
     def compile(self) -> None:
         self.engine.compile()
@@ -99,14 +124,14 @@ class HMCChain(Chain):
         for rung in range(int(self.choices[RUNGS])):
             self.engine.place(rung, x, theta, hyper)
 
-    def _begin(self) -> None:
+    def _begin(self, inverse_temperature: float) -> None:
         x, theta, hyper = first_state(self.job.start, self.evaluator, self.rng)
         if self.job.plan.warmup:
-            # Far from where the positions put them, intercepts feel forces that no step survives.
+            # Far from where the positions put them, intercepts have gradients too steep to follow.
             likeliest = likeliest_intercepts(x, self.evaluator)
             theta = theta.clip(likeliest - _INTERCEPT_REACH, likeliest + _INTERCEPT_REACH)
         self.place(x, theta, hyper)
-        self.engine.reset_tuning(self.first_power)
+        self.engine.reset_tuning(inverse_temperature)
 
     def _schedule(self, spread: float = JITTER) -> Schedule:
         steps, jumps, rungs, _ = self.choices.tolist()
@@ -118,8 +143,8 @@ class HMCChain(Chain):
     def _adapt(self, least_rate: float, first: int, last: int) -> None:
         self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
 
-    def _anneal(self, length: int, first: int, last: int) -> None:
-        growth = self.first_power ** (-1.2 / length)
+    def _anneal(self, inverse_temperature: float, length: int, first: int, last: int) -> None:
+        growth = inverse_temperature ** (-1.2 / length)
         self.engine.run(
             self._schedule()._replace(growth=growth, least_rate=FIRST_RATE), first, last
         )
@@ -145,7 +170,7 @@ class HMCChain(Chain):
         probability, far_rate = tuning.jump_scan(engine.jumps.tally, adaptive)
         engine.jumps.cumulative[:] = np.cumsum(probability)
         share = min(1.0, max(0.02, np.sqrt(far_rate / _FAR_JUMPS_FOR_ALL)))
-        if self.search is not None and 0 < self.search.layouts.memory < _SHORT_MEMORY:
+        if self._layouts is not None and 0 < self._layouts.memory < _SHORT_MEMORY:
             share = min(share, 1 / 3)
         self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
 
@@ -154,30 +179,33 @@ class HMCChain(Chain):
         job, rungs = self.job, self.n_rungs
         cost = trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
         rivals, repeats = False, 1.0
-        if self.search is not None:
-            rivals = self.search.layouts.has_rivals
-            repeats = self.search.layouts.memory / _MEMORY_PER_REPEAT
+        if self._layouts is not None:
+            rivals = self._layouts.has_rivals
+            repeats = self._layouts.memory / _MEMORY_PER_REPEAT
         worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
         if rungs > 1 and (job.sampler.tempering or worthwhile):
             self.choices[RUNGS] = rungs
             self.engine.copy_rung(0, slice(rungs))
-            self.engine.ladder.power[:rungs] = np.geomspace(1, self.hottest, rungs)
+            self.engine.ladder.inverse_temperature[:rungs] = np.geomspace(1, self.hottest, rungs)
         else:
             repeats = min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost)
-            self.choices[REPEATS] = max(1, round(repeats / self.thrift))
+            self.choices[REPEATS] = max(1, round(repeats / self.length_factor))
 
     def _respace_ladder(self, iterations: int) -> None:
         ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])
         if rungs > 1 and iterations >= _LEAST_EXPLORING:
             acceptance = ladder.swaps[: rungs - 1] / (iterations / (2 * self.hot_every))
-            ladder.power[:rungs] = tuning.respaced(ladder.power[:rungs], acceptance)
+            ladder.inverse_temperature[:rungs] = tuning.respaced(
+                ladder.inverse_temperature[:rungs], acceptance
+            )
 
     def stats(self, n_draws: int) -> Stats:
         kept = self.trace.stats[:n_draws]
         probability = np.diff(self.engine.jumps.cumulative, prepend=0.0) * self.choices[JUMPS]
         return {
             "energy": (("draw",), kept[:, columns.ENERGY]),
-            "diverging": (("draw",), kept[:, columns.DIVERGING] > 0),
+            "diverging": (("draw",), kept[:, columns.DIVERGENCES] > 0),
+            "divergences": (("draw",), kept[:, columns.DIVERGENCES].astype(np.int64)),
             "step_size": (("draw",), kept[:, columns.STEP_SIZE]),
             "n_steps": (("draw",), kept[:, columns.N_STEPS].astype(np.int64)),
             "rungs": ((), np.array(int(self.choices[RUNGS]))),

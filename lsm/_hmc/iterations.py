@@ -1,7 +1,7 @@
 """The iterations of the default sampler, for annealing, tuning and sampling alike.
 
-A chain is a ladder of replicas, whose likelihoods are raised to falling powers. Rung 0 is the one
-reported, and usually the only one. Neighbouring rungs offer to swap, odd and even pairs in turn.
+A chain is a ladder of replicas, whose likelihoods have falling inverse temperatures. Rung 0 is the
+one reported, and usually the only one. Neighbours offer to swap, odd and even pairs in turn.
 """
 
 import math
@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsm._chain import conditionals, trace
-from lsm._chain import prior as priors
 from lsm._chain.metropolis import acceptance_probability, copy
-from lsm._hmc.integrator import Metric, Phase
-from lsm._hmc.jumps import Jumps, jump
+from lsm._chain.prior import Prior
+from lsm._chain.prior_density import log_density
+from lsm._hmc.integrator import coordinate_var
+from lsm._hmc.jumps import Jumps, flip_sign, jump
+from lsm._hmc.phase import Mass, Phase
 from lsm._hmc.trajectory import STAGES, Outcome, Replica, transition
 from lsm._likelihood.functions import Likelihood
 from lsm._likelihood.offsets import STEP
@@ -27,13 +29,14 @@ STEPS, LP, LEVEL, LOG_STEP_VAR, PROBES = range(5)
 
 
 class Ladder(NamedTuple):
-    """Every array has the rung first. `replicas` and `metrics` hold such arrays too."""
+    """Arrays have the rung first, as have those in `replicas` and `masses`."""
 
     replicas: Replica
-    metrics: Metric
-    power: Array
-    log_step: Array
+    masses: Mass
+    inverse_temperature: Array
+    log_step_size: Array
     swaps: Array  # summed probabilities of a swap with the next rung
+    divergences: Array  # (1,): of rung 0, since the last kept draw
 
 
 class Schedule(NamedTuple):
@@ -42,7 +45,7 @@ class Schedule(NamedTuple):
     most_steps: float
     jumps: int  # attempts per iteration
     target: float
-    growth: float = 1.0  # the power of rung 0 is multiplied by this in each iteration
+    growth: float = 1.0  # multiplies rung 0's inverse temperature in each iteration
     least_rate: float = -1.0  # of adaptation, which falls as 1 / n until then; negative for none
     thin: int = 0  # zero keeps no draws
     log_every: int = 0
@@ -51,7 +54,7 @@ class Schedule(NamedTuple):
 
 class Work(NamedTuple):
     phase: Phase
-    learned: Metric
+    learned: Mass
     sums: Array
     probes: Array  # (probe, 4): group, time and two nodes
     constant: float
@@ -64,7 +67,7 @@ def _replica(ladder: Ladder, rung: int) -> Replica:
 
 
 @internal
-def _copy_metric(source: Metric, target: Metric) -> None:
+def _copy_mass(source: Mass, target: Mass) -> None:
     copy(source.node, target.node)
     copy(source.theta, target.theta)
     copy(source.scalars, target.scalars)
@@ -82,7 +85,7 @@ def _exchange(first: Array, second: Array) -> None:
 def _swap(ladder: Ladder, rungs: int, parity: int, rng: np.random.Generator) -> None:
     for rung in range(rungs - 1):
         cold, hot = _replica(ladder, rung), _replica(ladder, rung + 1)
-        gap = ladder.power[rung] - ladder.power[rung + 1]
+        gap = ladder.inverse_temperature[rung] - ladder.inverse_temperature[rung + 1]
         acceptance = acceptance_probability(gap * (hot.loglik[0] - cold.loglik[0]))
         if rung % 2 == parity:
             ladder.swaps[rung] += acceptance
@@ -95,24 +98,74 @@ def _swap(ladder: Ladder, rungs: int, parity: int, rng: np.random.Generator) -> 
 
 @internal
 def _write_log(
-    row: Array, prior: priors.Prior, replica: Replica, probes: Array, n_steps: int, lp: float
+    row: Array, prior: Prior, replica: Replica, probes: Array, n_steps: int, lp: float
 ) -> None:
     level = 0.0
-    for value in replica.theta[: prior.layout.scales]:
-        level += value / prior.layout.scales
+    for value in replica.theta[: prior.offsets.n_intercepts]:
+        level += value / prior.offsets.n_intercepts
     row[STEPS], row[LP], row[LEVEL] = n_steps, lp, level
     row[LOG_STEP_VAR] = math.log(replica.hyper[STEP])
     for probe in range(probes.shape[0]):
         frame, squared = replica.x[probes[probe, 0], probes[probe, 1]], 0.0
         for k in range(frame.shape[0]):
-            squared += (frame[k, probes[probe, 2]] - frame[k, probes[probe, 3]]) ** 2
+            difference = frame[k, probes[probe, 2]] - frame[k, probes[probe, 3]]
+            squared += coordinate_var(prior, replica.theta, k) * difference**2
         row[PROBES + probe] = math.sqrt(squared)
+
+
+@inline
+def _update_rung(
+    likelihood: Likelihood,
+    prior: Prior,
+    ladder: Ladder,
+    jumps: Jumps,
+    work: Work,
+    schedule: Schedule,
+    rung: int,
+    rate: float,
+    rng: np.random.Generator,
+) -> tuple[Outcome, float, int]:
+    """A trajectory, exact draws and jumps. Return the first's outcome, step size and steps."""
+    every, replica = ladder.masses, _replica(ladder, rung)
+    mass = Mass(every.node[rung], every.theta[rung], every.scalars[rung], every.ridge[rung])
+    inverse_temperature = ladder.inverse_temperature[rung]
+    step_size = math.exp(ladder.log_step_size[rung]) * (0.8 + 0.4 * rng.random())
+    log_range = math.log(schedule.most_steps / schedule.fewest_steps)
+    steps = schedule.fewest_steps * math.exp(log_range * rng.random())
+    n_steps = max(1, int(steps + rng.random()))
+    if rate > 0:
+        _copy_mass(mass, work.learned)
+    outcome = transition(
+        likelihood, prior, work.phase, mass, work.learned, replica,
+        inverse_temperature, step_size, n_steps, rate, work.sums, rng,
+    )  # fmt: skip
+    if rate > 0:
+        _copy_mass(work.learned, mass)
+        ladder.log_step_size[rung] += STEP_GAIN * rate * (outcome.acceptance - schedule.target)
+    conditionals.draw_variances(prior, replica.x, replica.theta, replica.hyper, rng)
+    conditionals.draw_effect_levels(prior, replica.theta, replica.hyper, rng)
+    conditionals.draw_centroids(prior, replica.x, replica.hyper, rng)
+    counting = rate > 0 and rung == 0
+    jump(
+        likelihood,
+        prior,
+        jumps,
+        replica,
+        mass.node,
+        inverse_temperature,
+        schedule.jumps,
+        counting,
+        rng,
+    )
+    conditionals.draw_clusters(prior, replica.x, replica.hyper, rng)  # jumps sum them out
+    flip_sign(prior, likelihood, replica, inverse_temperature, work.sums, rng)
+    return outcome, step_size, n_steps
 
 
 @kernel
 def advance(
     likelihood: Likelihood,
-    prior: priors.Prior,
+    prior: Prior,
     ladder: Ladder,
     jumps: Jumps,
     work: Work,
@@ -124,46 +177,25 @@ def advance(
     log: Array,
 ) -> None:
     """Run iterations `first` to `last` of one stage."""
-    outcome, step, n_steps = Outcome(0.0, 0.0, False), 0.0, 0
-    log_range = math.log(schedule.most_steps / schedule.fewest_steps)
+    outcome, step_size, n_steps = Outcome(0.0, 0.0, False), 0.0, 0
     for iteration in range(first, last):
         adapting = schedule.least_rate >= 0
         rate = max(schedule.least_rate, 1 / (iteration + 1 / FIRST_RATE)) if adapting else 0.0
-        ladder.power[0] = min(1.0, ladder.power[0] * schedule.growth)
+        ladder.inverse_temperature[0] = min(1.0, ladder.inverse_temperature[0] * schedule.growth)
         rungs = 1 if iteration % schedule.hot_every else schedule.rungs
         for rung in range(rungs - 1, -1, -1):
-            every, replica, power = ladder.metrics, _replica(ladder, rung), ladder.power[rung]
-            metric = Metric(
-                every.node[rung], every.theta[rung], every.scalars[rung], every.ridge[rung]
+            outcome, step_size, n_steps = _update_rung(
+                likelihood, prior, ladder, jumps, work, schedule, rung, rate, rng
             )
-            step = math.exp(ladder.log_step[rung]) * (0.8 + 0.4 * rng.random())
-            steps = schedule.fewest_steps * math.exp(log_range * rng.random())
-            n_steps = max(1, int(steps + rng.random()))
-            if adapting:
-                _copy_metric(metric, work.learned)
-            outcome = transition(
-                likelihood, prior, work.phase, metric, work.learned, replica,
-                power, step, n_steps, rate, work.sums, rng,
-            )  # fmt: skip
-            if adapting:
-                _copy_metric(work.learned, metric)
-                ladder.log_step[rung] += STEP_GAIN * rate * (outcome.acceptance - schedule.target)
-            conditionals.draw_variances(prior, replica.x, replica.theta, replica.hyper, rng)
-            conditionals.draw_effect_levels(prior, replica.theta, replica.hyper, rng)
-            conditionals.draw_centroids(prior, replica.x, replica.hyper, rng)
-            counting = adapting and rung == 0
-            jump(
-                likelihood, prior, jumps, replica, metric.node, power, schedule.jumps, counting, rng
-            )
-            conditionals.draw_clusters(prior, replica.x, replica.hyper, rng)  # jumps sum them out
         _swap(ladder, rungs, iteration // schedule.hot_every % 2, rng)
+        ladder.divergences[0] += outcome.diverging and schedule.thin > 0
 
         cold, done = _replica(ladder, 0), iteration + 1
         keeping = schedule.thin > 0 and done % schedule.thin == 0
         logging = schedule.log_every > 0 and done % schedule.log_every == 0
         loglik = lp = cold.loglik[0] + work.constant
         if keeping or logging:
-            lp += priors.log_density(prior, cold.x, cold.theta, cold.hyper)
+            lp += log_density(prior, cold.x, cold.theta, cold.hyper)
         if logging:
             _write_log(log[done // schedule.log_every - 1], prior, cold, work.probes, n_steps, lp)
         if keeping:
@@ -172,5 +204,6 @@ def advance(
             stats = kept.stats[draw]
             stats[trace.LP], stats[trace.LOGLIK] = lp, loglik
             stats[trace.ACCEPTANCE], stats[trace.ENERGY] = outcome.acceptance, outcome.energy
-            stats[trace.DIVERGING] = outcome.diverging
-            stats[trace.STEP_SIZE], stats[trace.N_STEPS] = step / STAGES, n_steps * STAGES
+            stats[trace.STEP_SIZE], stats[trace.N_STEPS] = step_size / STAGES, n_steps * STAGES
+            stats[trace.DIVERGENCES] = ladder.divergences[0]
+            ladder.divergences[0] = 0

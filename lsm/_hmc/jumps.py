@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lsm._chain.metropolis import acceptance_probability, first_above
-from lsm._chain.prior import Prior, first_change
+from lsm._chain.position_prior import first_change
+from lsm._chain.prior import Prior, if_extended
 from lsm._hmc.trajectory import Replica
-from lsm._likelihood.functions import Likelihood, change
+from lsm._likelihood.functions import Likelihood, change, total
 from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
@@ -41,7 +42,7 @@ class Jumps(NamedTuple):
     path: Array  # (time, coordinate); this and the rest are scratch
     normal: Array
     offset: Array
-    changes: Array  # (2, layer)
+    changes: Array  # (2, layer, time)
     folds: Array  # (time, 4), with the columns below
 
 
@@ -80,7 +81,7 @@ def _shift(
     prior: Prior,
     jumps: Jumps,
     replica: Replica,
-    power: float,
+    inverse_temperature: float,
     site: int,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
@@ -89,7 +90,8 @@ def _shift(
     x, paths, path = replica.x, replica.x[group], jumps.path
     along = _find_offset(jumps, paths[int(rng.random() * len(paths))], site, node)
     log_stretch = STRETCH * rng.standard_normal()
-    stretch, size = math.exp(log_stretch), 0.0
+    stretch = math.exp(log_stretch)
+    size = 0.0
     for k in range(path.shape[1]):
         shift = stretch * (jumps.offset[k] - 2 * along * jumps.normal[k]) - jumps.offset[k]
         size += len(paths) * shift**2
@@ -100,7 +102,9 @@ def _shift(
         gain += change(likelihood, x, replica.theta, (group, time, node), path[time], jumps.changes)
     # No step changes its length, so only the first position's prior enters.
     log_prior = first_change(prior, x, replica.hyper, group, node, path[0])
-    acceptance = acceptance_probability(path.shape[1] * log_stretch + log_prior + power * gain)
+    acceptance = acceptance_probability(
+        path.shape[1] * log_stretch + log_prior + inverse_temperature * gain
+    )
     if rng.random() < acceptance:
         replica.loglik[0] += gain
         for time in range(len(paths)):
@@ -127,13 +131,13 @@ def _fold(
     prior: Prior,
     jumps: Jumps,
     replica: Replica,
-    power: float,
+    inverse_temperature: float,
     site: int,
     rng: np.random.Generator,
 ) -> float:
     """Return the squared length of the move. Only coordinates along the normal differ."""
     group, node = divmod(site, prior.n_nodes)
-    x, paths, path, step_var = replica.x, replica.x[group], jumps.path, replica.hyper[STEP]
+    x, paths, path = replica.x, replica.x[group], jumps.path
     for time in range(len(paths)):
         along, row = _find_offset(jumps, paths[time], site, node), jumps.folds[time]
         row[KEPT] = 0.0
@@ -145,13 +149,18 @@ def _fold(
         if time == 0:
             odds = first_change(prior, x, replica.hyper, group, node, path[0])
         else:
+            step_var = replica.hyper[STEP] * prior.step_lengths[time - 1]
             odds = _log_sum(*_arrivals(jumps.folds[time - 1], row[MIRRORED], step_var))
             odds -= _log_sum(*_arrivals(jumps.folds[time - 1], row[KEPT], step_var))
-        row[GAIN], row[ODDS] = gain, odds + power * gain if math.isfinite(gain) else -math.inf
+        row[GAIN], row[ODDS] = (
+            gain,
+            odds + inverse_temperature * gain if math.isfinite(gain) else -math.inf,
+        )
     size = place = 0.0
     for time in range(len(paths) - 1, -1, -1):
         row = jumps.folds[time]
-        kept, mirrored = _arrivals(row, place, step_var if time + 1 < len(paths) else math.inf)
+        length = prior.step_lengths[time] if time + 1 < len(paths) else math.inf
+        kept, mirrored = _arrivals(row, place, replica.hyper[STEP] * length)
         place = row[KEPT]
         if rng.random() * (1 + math.exp(kept - mirrored)) < 1:
             place = row[MIRRORED]
@@ -167,8 +176,8 @@ def jump(
     prior: Prior,
     jumps: Jumps,
     replica: Replica,
-    stiffness: Array,
-    power: float,
+    mass: Array,
+    inverse_temperature: float,
     attempts: int,
     counting: bool,
     rng: np.random.Generator,
@@ -177,9 +186,35 @@ def jump(
         site = first_above(jumps.cumulative, rng.random())
         _draw_direction(jumps.normal, rng)
         if len(jumps.path) > 1 and rng.random() < FOLD_SHARE:
-            chance, size = 1.0, _fold(likelihood, prior, jumps, replica, power, site, rng)
+            chance, size = (
+                1.0,
+                _fold(likelihood, prior, jumps, replica, inverse_temperature, site, rng),
+            )
         else:
-            chance, size = _shift(likelihood, prior, jumps, replica, power, site, rng)
+            chance, size = _shift(likelihood, prior, jumps, replica, inverse_temperature, site, rng)
         if counting:
             jumps.tally[0, site] += 1
-            jumps.tally[1, site] += chance * (size * stiffness[divmod(site, prior.n_nodes)] > FAR)
+            jumps.tally[1, site] += chance * (size * mass[divmod(site, prior.n_nodes)] > FAR)
+
+
+@if_extended
+@internal
+def flip_sign(
+    prior: Prior,
+    likelihood: Likelihood,
+    replica: Replica,
+    inverse_temperature: float,
+    sums: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Propose the other sign for one of the first layer's weights, if they have signs."""
+    offsets, theta = prior.offsets, replica.theta
+    if offsets.stored == offsets.free:
+        return
+    place = offsets.free + int(rng.random() * (offsets.stored - offsets.free))
+    theta[place] = -theta[place]
+    loglik = total(likelihood, replica.x, theta, 0, offsets.n_intercepts, sums)
+    if rng.random() < acceptance_probability(inverse_temperature * (loglik - replica.loglik[0])):
+        replica.loglik[0] = loglik
+    else:
+        theta[place] = -theta[place]

@@ -20,7 +20,6 @@ class Layouts:
         self.batches = np.zeros(attempts)
         # Means over batches of the mean, its square and the variance: log posterior, then probes.
         self.moments = np.zeros((attempts, 3, 1 + probes))
-        self.arrays = dict(vars(self))
 
     def add(self, attempt: int, log: Array) -> None:
         """Take in a batch. One of another length starts afresh, free of the luck that chose it."""
@@ -70,11 +69,15 @@ class Layouts:
         return [best, *(other for other in others if reach[other] > self.score[best])]
 
     @property
+    def rivals(self) -> list[int]:
+        """The other layouts that are nearly as good as the best."""
+        best, *others = self.distinct()
+        return [other for other in others if self.score[other] > self.score[best] - _RIVAL_GAP]
+
+    @property
     def has_rivals(self) -> bool:
         """Whether the best layout was found only once, or another is nearly as good."""
-        best, *others = self.distinct()
-        close = self.score[others] > self.score[best] - _RIVAL_GAP
-        return bool(self.same_as(best).sum() < 2 or close.any())
+        return bool(self.same_as(self.best).sum() < 2 or self.rivals)
 
     @property
     def memory(self) -> float:

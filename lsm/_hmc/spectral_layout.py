@@ -2,7 +2,7 @@
 
 Scaling of graph distances lays a network that spreads far across the plane flat, where eigenvectors
 would cling to its fringes. In a compact network graph distances say little, but averaging over
-neighbours, which is the power method, carries them toward the leading eigenvectors.
+neighbours, which is the inverse_temperature method, carries them toward the leading eigenvectors.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _FEW_NODES, _MOST_LAYOUTS = 50, 100  # smaller or further components need no lay
 _BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains coincide
 
 
-def outline(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
+def spectral_layout(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
     """Positions (node, coordinate) whose ties are about as long as the model expects."""
     from scipy.sparse.csgraph import connected_components
 

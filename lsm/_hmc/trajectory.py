@@ -7,13 +7,13 @@ import numpy as np
 
 from lsm._chain.metropolis import acceptance_probability, copy
 from lsm._chain.prior import Prior
-from lsm._hmc import integrator, potential
-from lsm._hmc.integrator import Metric, Phase
+from lsm._hmc import integrator, mass_adaptation, potential
+from lsm._hmc.phase import Mass, Phase
 from lsm._likelihood.functions import Likelihood, total
 from lsm._vector.arrays import Array
 from lsm._vector.jit import internal
 
-# The two-stage integrator of Blanes, Casas and Sanz-Serna. For the same number of forces, its
+# The two-stage integrator of Blanes, Casas and Sanz-Serna. For the same number of gradients, its
 # energy error is far below leapfrog's.
 DRIFTS = (0.21178, 1 - 2 * 0.21178)
 KICKS = (0.5, 0.5)
@@ -25,7 +25,7 @@ class Replica(NamedTuple):
     x: Array
     theta: Array
     hyper: Array
-    loglik: Array  # one number, without constants and without the power
+    loglik: Array  # one number, without constants and not tempered
 
 
 class Outcome(NamedTuple):
@@ -45,11 +45,11 @@ def transition(
     likelihood: Likelihood,
     prior: Prior,
     phase: Phase,
-    metric: Metric,
-    learned: Metric,
+    mass: Mass,
+    learned: Mass,
     replica: Replica,
-    power: float,
-    step: float,
+    inverse_temperature: float,
+    step_size: float,
     n_steps: int,
     rate: float,
     sums: Array,
@@ -57,25 +57,28 @@ def transition(
 ) -> Outcome:
     """Follow one trajectory and accept or reject its end; variances must be redrawn after.
 
-    If `rate` is positive, `learned` moves toward the first force, which no divergence has touched.
+    With a positive `rate`, `learned` moves toward the first gradient, which no divergence spoils.
     """
     copy(replica.x, phase.x)
     copy(replica.theta, phase.theta)
     copy(replica.hyper, phase.hyper)
-    integrator.launch(prior, phase, metric, rng)
-    before = _energy(prior, phase, power * replica.loglik[0])
-    log_jacobian, n_kicks = 0.0, n_steps * STAGES
+    integrator.begin(prior, phase, mass, rng)
+    before = _energy(prior, phase, inverse_temperature * replica.loglik[0])
+    n_kicks = n_steps * STAGES
+    log_jacobian = 0.0
     for number in range(n_kicks + 1):
         stage = number % STAGES
         # Between two steps, the last drift of one joins the first of the next.
         joined = 2 if stage == 0 and 0 < number < n_kicks else 1
-        log_jacobian += integrator.drift(prior, phase, metric, joined * DRIFTS[stage] * step)
+        log_jacobian += integrator.drift(prior, phase, mass, joined * DRIFTS[stage] * step_size)
         if number < n_kicks:
-            integrator.kick(likelihood, prior, phase, metric, power, KICKS[stage] * step)
+            integrator.kick(
+                likelihood, prior, phase, mass, inverse_temperature, KICKS[stage] * step_size
+            )
         if number == 0 and rate > 0:
-            integrator.learn(prior, phase, learned, rate)
-    loglik = total(likelihood, phase.x, phase.theta, 0, prior.layout.scales, sums)
-    after = _energy(prior, phase, power * loglik)
+            mass_adaptation.adapt(prior, phase, learned, rate)
+    loglik = total(likelihood, phase.x, phase.theta, 0, prior.offsets.n_intercepts, sums)
+    after = _energy(prior, phase, inverse_temperature * loglik)
     error = after - before - log_jacobian
     acceptance = acceptance_probability(-error) if math.isfinite(after) else 0.0
     if rng.random() >= acceptance:

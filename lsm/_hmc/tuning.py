@@ -3,19 +3,20 @@
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from lsm._hmc import iterations
 from lsm._hmc.trajectory import STAGES
 from lsm._vector.arrays import Array
 
 JITTER = 1.3  # a trajectory is up to this many times shorter or longer than the tuned length
-_ACCEPT_COST = 5.0  # the rest of an iteration, in forces
+_ACCEPT_COST = 5.0  # the rest of an iteration, in gradients
 _MOST_ANTITHETIC = 1.35  # beyond this, means gain only at the expense of variances
-_RUNG_SPACING = 2.0  # in log power, times the square root of the number of parameters
+_RUNG_SPACING = 2.0  # in log inverse temperature, times the root of the number of parameters
 
 
 def best_steps(log: Array, with_step_var: bool) -> float:
-    """The trajectory length that gives the slowest quantity the most effective draws per force.
+    """The trajectory length that gives the slowest quantity the most effective draws per gradient.
 
     A mean squared jump of 2 e variances means a lag-one correlation of 1 - e, which in an
     autoregression is worth e / (2 - e) effective draws.
@@ -26,9 +27,9 @@ def best_steps(log: Array, with_step_var: bool) -> float:
     weights = np.exp(-0.5 * (np.log(steps / lengths[:, None]) / 0.22) ** 2) + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
     moved = np.einsum("li,if->lf", weights, jumps)
-    slowest = np.minimum(
-        moved[:, 0], np.quantile(moved[:, iterations.PROBES - iterations.LEVEL :], 0.3, axis=1)
-    )
+    slowest, probes = moved[:, 0], moved[:, iterations.PROBES - iterations.LEVEL :]
+    if probes.size:
+        slowest = np.minimum(slowest, np.quantile(probes, 0.3, axis=1))
     if with_step_var:
         slowest = np.minimum(slowest, 2 * moved[:, iterations.LOG_STEP_VAR - iterations.LEVEL])
     slowest = np.minimum(slowest, _MOST_ANTITHETIC)
@@ -48,14 +49,12 @@ def jump_scan(tally: Array, adaptive: bool) -> tuple[Array, float]:
 
 
 def ladder_length(hottest: float, n_parameters: int) -> int:
-    """Rungs between power 1 and `hottest` for about a quarter of swaps to succeed."""
+    """Rungs between 1 and `hottest` for about a quarter of swaps to succeed."""
     return 1 + math.ceil(-math.log(hottest) * math.sqrt(n_parameters) / _RUNG_SPACING)
 
 
-def respaced(power: Array, acceptance: Array) -> Array:
-    """Powers with the same ends, spaced so that all neighbours swap equally often."""
-    from scipy.special import ndtri
-
+def respaced(inverse_temperature: Array, acceptance: Array) -> Array:
+    """Inverse temperatures with the same ends, spaced so that all neighbours swap equally often."""
     barrier = np.append(0, np.cumsum(-ndtri(np.clip(acceptance, 0.01, 0.9) / 2)))
-    even = np.linspace(0, barrier[-1], len(power))
-    return np.exp(np.interp(even, barrier, np.log(power)))
+    even = np.linspace(0, barrier[-1], len(inverse_temperature))
+    return np.exp(np.interp(even, barrier, np.log(inverse_temperature)))

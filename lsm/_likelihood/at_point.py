@@ -15,7 +15,7 @@ def log_likelihood(
     network: Network,
     model: Model | None = None,
     *,
-    position: Any,
+    position: Any = None,
     intercept: Any,
     coefficient: Any = None,
     dispersion: Any = None,
@@ -23,12 +23,21 @@ def log_likelihood(
     sociality: Any = None,
     sender: Any = None,
     receiver: Any = None,
+    **effects: Any,
 ) -> float:
     """The exact log-likelihood of the observed dyads, constants included.
 
     `position` is (node, coordinate) or (node, layer, time, coordinate), and `intercept` is a number
     or (layer, time). Those of the others that the model has are a number, or one for each
-    covariate, layer or node. DataArrays are matched by label.
+    covariate, layer or node. DataArrays are matched by label. Further `effects`, such as
+    `pair_effect`, have the names and shapes of a fit.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.network([[0, 1], [1, 0]])
+    >>> round(lsm.log_likelihood(net, position=[[0, 0], [0, 1]], intercept=1.0), 4)  # log(1 / 2)
+    -0.6931
     """
     network, model = checked_network(network), checked_model(model)
     check_weights(network, model)
@@ -43,6 +52,7 @@ def log_likelihood(
         sociality=sociality,
         sender=sender,
         receiver=receiver,
+        **effects,
     )
     if lacking := [f"{name}=" for name in parameter_names(network, model) if name not in values]:
         raise ValueError(f"The likelihood of this model also needs {' and '.join(lacking)}.")

@@ -1,4 +1,4 @@
-"""Python in place of the compiled `total` and `force`."""
+"""Python in place of the compiled `total` and `gradient`."""
 
 import ctypes
 import math
@@ -11,17 +11,17 @@ from lsm._likelihood.functions import Likelihood
 from lsm._vector.arrays import Array
 
 
-class StandIn:
-    """The methods take the C functions' arguments, but for the table."""
+class Callbacks:
+    """The methods take the C functions' arguments, but for the descriptor."""
 
-    def __init__(self, total: Callable[..., float], force: Callable[..., float]) -> None:
+    def __init__(self, total: Callable[..., float], gradient: Callable[..., float]) -> None:
         self.error: BaseException | None = None
-        self.callbacks = {"total": self._exposed(total), "force": self._exposed(force)}
+        self.functions = {"total": self._exposed(total), "gradient": self._exposed(gradient)}
 
     def within(self, likelihood: Likelihood) -> Likelihood:
         addresses = {
             name: ctypes.cast(callback, ctypes.c_void_p).value or 0
-            for name, callback in self.callbacks.items()
+            for name, callback in self.functions.items()
         }
         return likelihood._replace(**addresses)
 
@@ -30,14 +30,14 @@ class StandIn:
             raise self.error
 
     def _exposed(self, method: Callable[..., float]) -> Any:
-        def guarded(table: int, *arguments: int) -> float:
+        def guarded(descriptor: int, *arguments: int) -> float:
             try:
                 return method(*arguments)
             except BaseException as error:  # it cannot pass through compiled code
                 self.error = error
                 return np.nan
 
-        n_arguments = method.__code__.co_argcount  # the table takes the place of self
+        n_arguments = method.__code__.co_argcount  # the descriptor takes the place of self
         return ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_ssize_t] * n_arguments)(guarded)
 
 

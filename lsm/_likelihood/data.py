@@ -2,29 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from lsm._likelihood.descriptor import DISPERSION_AT, FAMILY, SCALE_AT, TRIALS_AT
+from lsm._likelihood.descriptor import DISPERSION_AT, FAMILY, TRIALS_AT, WEIGHTS_AT
 from lsm._likelihood.form import Form
 from lsm._likelihood.guesses import directions, guess_from_weights
-from lsm._likelihood.linear_terms import KINDS
-from lsm._likelihood.offsets import Layout
-from lsm._likelihood.packing import Packing, typical
+from lsm._likelihood.offsets import Offsets
+from lsm._likelihood.packing import Packing
+from lsm._likelihood.term_arrays import TermArrays, term_arrays
 from lsm._likelihood.weights import Weights, dense_shape, is_sparse, weights_of
-from lsm._model.design import Covariate, covariates_of, trials_of
+from lsm._model.design import Covariate
 from lsm._model.families import FAMILIES
 from lsm._model.model import Model, layers_needing, n_groups
+from lsm._model.variances import typical
 from lsm._network.network import Network, describe_dyad
 from lsm._vector.arrays import Array, aligned_zeros
-
-
-class Sources(NamedTuple):
-    """Covariates and trials; see `_likelihood.linear_terms`."""
-
-    table: Array
-    arrays: list[Array]  # what the table points to
 
 
 @dataclass(frozen=True)
@@ -33,8 +26,8 @@ class Data:
     packing: Packing
     shape: tuple[int, int, int, int, int]  # (layer, time, direction, node, node), padded
     storage: Weights
-    sources: Sources
-    layer_table: Array  # see `_likelihood.descriptor`
+    terms: TermArrays
+    layer_table: Array  # see `descriptor`
     extra: Array  # per layer, its fixed dispersion or trials
     log_linear: Array  # per layer
     constant: float  # what the kernels leave out of the log-likelihood
@@ -42,22 +35,22 @@ class Data:
     n_nodes: int
     n_rows: int
     # The rest come from `guesses`.
-    pull: Array  # per tie; a Poisson tie pulls by its weight
-    totals: Array  # (layer, time): the summed pulls
+    information: Array  # per tie; of a Poisson tie, its weight
+    totals: Array  # (layer, time): the summed information
     first_theta: Array
     directions: Array
 
     @property
-    def layout(self) -> Layout:
-        return self.packing.layout
+    def offsets(self) -> Offsets:
+        return self.packing.offsets
 
     @property
     def position_shape(self) -> tuple[int, int, int, int]:
         """(group, time, coordinate, padded node)"""
-        return self.groups, self.shape[1], self.form.dim, self.shape[4]
+        return *self.packing.position_shape[1:], self.shape[4]
 
     def kernel_positions(self, position: Array) -> Array:
-        """From (node, group, time, coordinate) to the kernels' layout."""
+        """From (node, group, time, coordinate) to the kernels' order."""
         x = aligned_zeros(self.position_shape)
         x[..., : self.n_nodes] = np.moveaxis(position, 0, -1)
         return x
@@ -93,45 +86,51 @@ def check_weights(network: Network, model: Model) -> None:
 def prepare(network: Network, model: Model) -> Data:
     """The arrays of a network whose weights have been checked."""
     n_nodes, n_layers, _ = network.shape
-    covariates, trials = covariates_of(network, model), trials_of(network, model)
-    by_dyad = [trials] if trials is not None and trials.kind == "dyadic" else []
-    packing, storage = Packing(network, model), weights_of(network, model)
-    layout, names = packing.layout, model.families(n_layers)
+    packing = Packing(network, model)
+    predictor, offsets = packing.predictor, packing.offsets
+    storage = weights_of(network, model)
+    names = model.families(n_layers)
     distinct = sorted(set(names))
+    trials = predictor.trials
+    has_weights = offsets.dispersions > offsets.n_intercepts
     form = Form(
         model.dim,
-        model.distance == "squared",
+        predictor.geometry,
         storage.weights.dtype.type,
-        tuple(FAMILIES[name].terms for name in distinct),
-        tuple(FAMILIES[name].score for name in distinct),
+        tuple(FAMILIES[name] for name in distinct),
         sparse=is_sparse(network),
-        scaled=layout.dispersions > layout.scales,
-        dispersed=layout.coefficients > layout.dispersions,
-        trials=bool(by_dyad),
-        covariates=bool(covariates),
-        effects=model.node_effects,
+        scaled=has_weights and model.distance_coefficients is True,
+        per_coordinate=model.distance_coefficients == "per-coordinate",
+        shrunk=model.shrinkage,
+        dispersed=offsets.coefficients > offsets.dispersions,
+        trials=trials is not None and trials.kind == "dyadic",
+        covariates=bool(predictor.covariates or predictor.offset),
+        node_effects=bool(model.node_effects),
+        pair_effects=model.pair_effects,
     )
+    terms = term_arrays(packing)
     binomial = layers_needing("trials", model, n_layers)
     layer_table = np.full((n_layers, 4), -1, np.int64)
     layer_table[:, FAMILY] = [distinct.index(name) for name in names]
-    if form.scaled:
-        layer_table[1:, SCALE_AT] = range(layout.scales, layout.dispersions)
-    layer_table[packing.dispersed, DISPERSION_AT] = range(layout.dispersions, layout.coefficients)
+    if has_weights:
+        places = np.arange(offsets.n_intercepts, offsets.dispersions)
+        layer_table[1:, WEIGHTS_AT] = places.reshape(n_layers - 1, -1)[:, 0]
+    layer_table[packing.dispersed, DISPERSION_AT] = range(offsets.dispersions, offsets.coefficients)
     extra = np.full(n_layers, typical(model.dispersion))
-    if by_dyad:
-        layer_table[binomial, TRIALS_AT] = len(covariates)
+    if form.trials:
+        layer_table[binomial, TRIALS_AT] = len(terms.sources) - 1
     elif trials is not None:
         extra[binomial] = trials.values[binomial]
 
-    first_theta, pull = guess_from_weights(network, packing)
+    first_theta, information = guess_from_weights(network, packing)
     totals = np.zeros(network.shape[1:])
-    np.add.at(totals, tuple(network.edge_index.T[2:]), pull)
+    np.add.at(totals, tuple(network.edge_index.T[2:]), information)
     return Data(
         form,
         packing,
         dense_shape(network),
         storage,
-        _sources(network, [*covariates, *by_dyad]),
+        terms,
         layer_table,
         extra,
         log_linear=np.array([FAMILIES[name].log_linear for name in names]),
@@ -139,10 +138,10 @@ def prepare(network: Network, model: Model) -> Data:
         groups=n_groups(model, n_layers),
         n_nodes=n_nodes,
         n_rows=network.n_rows,
-        pull=pull,
+        information=information,
         totals=totals,
         first_theta=first_theta,
-        directions=directions(network, packing, covariates, pull),
+        directions=directions(network, packing, information),
     )
 
 
@@ -155,21 +154,3 @@ def _constant(network: Network, names: Sequence[str], trials: Covariate | None) 
             extra = trials.at(*network.edge_index[chosen].T)
         constant += float(family.constant(network.edge_weight[chosen], extra).sum())
     return constant
-
-
-def _sources(network: Network, covariates: Sequence[Covariate]) -> Sources:
-    _, _, n_directions, height, width = dense_shape(network)
-    n_nodes, rows, arrays = len(network.nodes), [], []
-    for covariate in covariates:
-        if covariate.kind == "dyadic":
-            matrices = covariate.values.transpose(2, 3, 0, 1)
-            array = aligned_zeros((*matrices.shape[:2], n_directions, height, width))
-            array[:, :, -1, :n_nodes, :n_nodes] = matrices.swapaxes(2, 3)
-            array[:, :, 0, :n_nodes, :n_nodes] = matrices
-        else:
-            array = aligned_zeros((1, 1, 1, 1, width))
-            array[..., :n_nodes] = covariate.values
-        strides = [array.strides[axis] * (array.shape[axis] > 1) for axis in range(3)]
-        rows.append([KINDS.index(covariate.kind), array.ctypes.data, *strides])
-        arrays.append(array)
-    return Sources(np.array(rows, np.int64), arrays)

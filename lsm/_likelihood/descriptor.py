@@ -15,13 +15,14 @@ from lsm._vector.arrays import Array
 from lsm._vector.jit import inline
 
 STACK = 4  # rows summed at once; a range of rows starts at a multiple of it
-STRIP = 256  # columns whose tensions fit in the fastest cache
-# The columns of `Table.layer_table`. The last three are -1 where they do not apply.
-FAMILY, SCALE_AT, DISPERSION_AT, TRIALS_AT = range(4)
+STRIP = 256  # columns whose slopes fit in the fastest cache
+# The columns of `Descriptor.layer_table`. The last three are places in `theta` or `sources`, or -1
+# where they do not apply.
+FAMILY, WEIGHTS_AT, DISPERSION_AT, TRIALS_AT = range(4)
 
 
-class Table(NamedTuple):
-    """What the C functions need of a network, stored as an array of integers."""
+class Descriptor(NamedTuple):
+    """What the C functions need of a network and a model, stored as an array of integers."""
 
     nodes: int
     height: int
@@ -30,48 +31,67 @@ class Table(NamedTuple):
     times: int
     directions: int
     groups: int
+    maps: int  # the times of the positions: those of the network, or one for all
     first_row: int
     last_row: int
     columns_summed: int  # pairs further right lie within one side of a bipartite network
-    coefficients: int  # this and the next two are those of the Layout
-    effects: int
+    n_sources: int  # the covariates, and the offset if there is one
+    n_node_blocks: int
+    n_pair_blocks: int
+    coefficients: int  # this and the next four are those of the Offsets
+    levels: int
+    coordinate_sds: int
+    free: int
     size: int
     layer_table: int  # this and the rest are addresses
     extra: int  # (layer,): the fixed dispersion or trials
-    sources: int  # see `predictor`
+    sources: int  # see `linear_terms`
+    source_scaling: int
+    node_blocks: int  # see `effects`
+    pair_sds: int
+    pair_places: int
     weights: int  # of a sparse network: the entries
     columns: int  # of each entry
     starts: int  # (layer, time, direction, height + 1): each row's first entry
     patterns: int  # (layer, time, height): each row's blank
     blanks: int  # (pattern, width)
     written: int  # (STACK, width); this and the rest are scratch
-    tensions: int  # (STACK, STRIP)
+    slopes: int  # (STACK, STRIP)
     frames: int
-    pulls: int
+    weighted: int
+    grad_coefficients: int
+    node_sums: int
+    grad_node_sums: int
+    pair_sums: int
+    grad_pair_sums: int
 
 
-open_table = record_reader(Table)
+open_descriptor = record_reader(Descriptor)
 
 
 @only_with("sparse")
 def _written_rows(
-    form: Form, _: tuple[Array, int], table: Table, at: tuple[int, int, int], rows: tuple[int, int]
+    form: Form,
+    _: tuple[Array, int],
+    data: Descriptor,
+    at: tuple[int, int, int],
+    rows: tuple[int, int],
 ) -> tuple[Array, int]:
     (layer, time, direction), (node, count) = at, rows
-    slices = table.layers, table.times
-    starts = view(table.starts, (*slices, table.directions, table.height + 1), np.int64)
-    patterns = view(table.patterns, (*slices, table.height), np.int32)
-    written = view(table.written, (STACK, table.width), form.real)
+    slices = data.layers, data.times
+    starts = view(data.starts, (*slices, data.directions, data.height + 1), np.int64)
+    patterns = view(data.patterns, (*slices, data.height), np.int32)
+    written = view(data.written, (STACK, data.width), form.real)
     for place in range(count):
         row = node + place
         last, pattern = starts[layer, time, direction, row + 1], patterns[layer, time, row]
-        blanks = view(table.blanks, (pattern + 1, table.width), form.real)
+        blanks = view(data.blanks, (pattern + 1, data.width), form.real)
         # A stack is summed up to the diagonal; one row, to its end.
-        for j in range((node & -form.lanes) + form.lanes if count > 1 else table.width):
+        for j in range((node & -form.lanes) + form.lanes if count > 1 else data.width):
             written[place, j] = blanks[pattern, j]
         columns, values = (
-            view(table.columns, (last,), np.int32),
-            view(table.weights, (last,), form.real),
+            view(data.columns, (last,), np.int32),
+            view(data.weights, (last,), form.real),
         )
         for entry in range(starts[layer, time, direction, row], last):
             written[place, columns[entry]] = values[entry]
@@ -81,9 +101,9 @@ def _written_rows(
 
 @inline
 def weight_rows(
-    form: Form, table: Table, at: tuple[int, int, int], node: int, count: int
+    form: Form, data: Descriptor, at: tuple[int, int, int], node: int, count: int
 ) -> tuple[Array, int]:
     """A matrix that holds `count` rows of the (layer, time, direction) `at`, and `node`'s row."""
-    shape = (table.layers, table.times, table.directions, table.height, table.width)
-    dense = view(table.weights, shape, form.real)[at]
-    return _written_rows(form, (dense, node), table, at, (node, count))
+    shape = (data.layers, data.times, data.directions, data.height, data.width)
+    dense = view(data.weights, shape, form.real)[at]
+    return _written_rows(form, (dense, node), data, at, (node, count))

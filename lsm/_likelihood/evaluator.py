@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from lsm._likelihood.data import Data
-from lsm._likelihood.descriptor import STACK, STRIP, Table
+from lsm._likelihood.descriptor import STACK, STRIP, Descriptor
 from lsm._likelihood.functions import Likelihood, compiled
+from lsm._likelihood.offsets import Offsets
 from lsm._vector.arrays import PADDING, Array, aligned_zeros
 
 
@@ -19,23 +20,49 @@ class Evaluator:
     """Sums over the pairs whose later node is in `rows`. It owns scratch space: one per thread."""
 
     def __init__(self, data: Data, rows: tuple[int, int] | None = None) -> None:
-        self.data, form, layout = data, data.form, data.layout
+        self.data = data
+        form, offsets, terms = data.form, data.offsets, data.terms
         n_layers, n_times, n_directions, height, width = data.shape
-        n_pulls = 2 * width + PADDING * (layout.effects - layout.coefficients)
-        self._arrays = data.storage._asdict() | {
-            "layer_table": data.layer_table,
-            "extra": data.extra,
-            "sources": data.sources.table,
-            "written": aligned_zeros((STACK * form.sparse, width), form.real),
-            "tensions": aligned_zeros((STACK, STRIP), form.real),
-            "frames": aligned_zeros((3, form.dim, width), form.real),
-            "pulls": aligned_zeros((n_pulls * (form.effects or form.covariates),), form.real),
-        }
-        sizes = (data.n_nodes, height, width, n_layers, n_times, n_directions, data.groups)
-        span = (*(rows or summed_rows(data)), data.n_rows or data.n_nodes)
-        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
-        table = Table(*sizes, *span, layout.coefficients, layout.effects, layout.size, **addresses)
-        self._table = np.array(table, np.int64)
+        n_coefficients = offsets.levels - offsets.coefficients
+        pairs = n_directions * form.pair_effects, height, width
+        self._arrays = (
+            data.storage._asdict()
+            | terms._asdict()
+            | {
+                "layer_table": data.layer_table,
+                "extra": data.extra,
+                "written": aligned_zeros((STACK * form.sparse, width), form.real),
+                "slopes": aligned_zeros((STACK, STRIP), form.real),
+                "frames": aligned_zeros((3, form.dim, width), form.real),
+                "weighted": aligned_zeros((2 * form.weighted, form.dim, width)),
+                "grad_coefficients": aligned_zeros((n_coefficients, PADDING), form.real),
+                "node_sums": aligned_zeros((2 * form.node_effects, width)),
+                "grad_node_sums": aligned_zeros((2 * form.node_effects, width), form.real),
+                "pair_sums": aligned_zeros(pairs),
+                "grad_pair_sums": aligned_zeros(pairs, form.real),
+            }
+        )
+        del self._arrays["values"]
+        first_row, last_row = rows or summed_rows(data)
+        descriptor = Descriptor(
+            nodes=data.n_nodes,
+            height=height,
+            width=width,
+            layers=n_layers,
+            times=n_times,
+            directions=n_directions,
+            groups=data.groups,
+            maps=data.position_shape[1],
+            first_row=first_row,
+            last_row=last_row,
+            columns_summed=data.n_rows or data.n_nodes,
+            n_sources=len(terms.sources) - form.trials,
+            n_node_blocks=len(terms.node_blocks),
+            n_pair_blocks=len(terms.pair_sds),
+            **{name: getattr(offsets, name) for name in {*Offsets._fields} & {*Descriptor._fields}},
+            **{name: array.ctypes.data for name, array in self._arrays.items()},
+        )
+        self._descriptor = np.array(descriptor, np.int64)
 
     def likelihood(self, *needed: str) -> Likelihood:
         """The addresses for a sampler; valid while this object lives.
@@ -47,16 +74,16 @@ class Evaluator:
             compiled(self.data.form, name).address if name in names[:3] + needed else 0
             for name in names
         )
-        return Likelihood(self._table.ctypes.data, *functions)
+        return Likelihood(self._descriptor.ctypes.data, *functions)
 
     def call(self, name: str, *arguments: Any) -> float:
         """Call one of the C functions, without the GIL, on arrays or their addresses."""
         words = (a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments)
-        return compiled(self.data.form, name).ctypes(self._table.ctypes.data, *words)
+        return compiled(self.data.form, name).ctypes(self._descriptor.ctypes.data, *words)
 
     def loglik(self, x: Array, theta: Array) -> float:
         """The log-likelihood, constants included."""
-        n_slices = self.data.layout.scales
+        n_slices = self.data.offsets.n_intercepts
         return (
             self.call("total", x, theta, 0, n_slices, np.zeros((2, n_slices))) + self.data.constant
         )

@@ -4,9 +4,11 @@ Inside a kernel the fields of a `Form` are constants, so loops over coordinates 
 the families and parts that a model uses are compiled.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba import types
@@ -14,37 +16,56 @@ from numba.core.imputils import lower_constant, lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import models, overload, register_model, typeof_impl
 
-from lsm._vector.jit import VECTOR_BYTES, inline
+from lsm._vector.jit import OVERLOAD, VECTOR_BYTES, inline
 from lsm._vector.simd import Pack
+
+if TYPE_CHECKING:  # so that only the kernels that compile them in are stale when they change
+    from lsm._model.families import Family
+    from lsm._model.geometries import Geometry
 
 
 @dataclass(frozen=True)
 class Form:
     dim: int
-    squared: bool
-    real: type[np.floating[Any]]  # the precision of stored weights and of forces
-    terms: tuple[Callable[..., Any], ...]  # one for each distinct family
-    scores: tuple[Callable[..., Any], ...]
+    geometry: Geometry
+    real: type[np.floating[Any]]  # the precision of stored weights and of gradients
+    families: tuple[Family, ...]  # the distinct ones
     sparse: bool = False  # weights are stored by rows of non-zeros
-    scaled: bool = False  # distances have coefficients
+    scaled: bool = False  # a layer has one coefficient on its distances
+    per_coordinate: bool = False  # or one on each coordinate
+    shrunk: bool = False
     dispersed: bool = False  # a dispersion is learned
     trials: bool = False  # each dyad has trials of its own
-    covariates: bool = False
-    effects: bool = False
+    covariates: bool = False  # or an offset
+    node_effects: bool = False
+    pair_effects: bool = False
 
     @property
     def lanes(self) -> int:
         return VECTOR_BYTES // np.dtype(self.real).itemsize
 
     @property
-    def modules(self) -> set[str]:
-        return {function.__module__ for function in self.terms + self.scores}
+    def weighted(self) -> bool:
+        return self.per_coordinate or self.shrunk
+
+    @property
+    def signed(self) -> bool:
+        return self.per_coordinate and self.geometry.signed_weights
+
+    @property
+    def factor(self) -> float:
+        return self.geometry.factor
+
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        geometry = self.geometry.separation, self.geometry.chain, self.geometry.directions
+        return [*geometry, *(part for each in self.families for part in (each.terms, each.score))]
 
     @property
     def name(self) -> str:
-        families = "".join(function.__name__ for function in self.terms + self.scores)
+        functions = "".join(function.__name__ for function in self.functions)
         flags = "_".join(name for name, value in vars(self).items() if value is True)
-        return f"Form_{self.dim}_{flags}_{self.real.__name__}{families}"
+        return f"Form_{self.dim}_{flags}_{self.real.__name__}{functions}"
 
 
 class _FormType(types.Dummy):
@@ -86,17 +107,37 @@ def _switch(functions: tuple[Callable[..., Any], ...]) -> Callable[..., Any]:
 
 def terms(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, ...]:
     """The terms of the log-density under the form's family number `family`."""
-    return form.terms[family](y, eta, extra)
+    return form.families[family].terms(y, eta, extra)
 
 
 def score(form: Form, family: int, y: Pack, eta: Pack, extra: Pack) -> tuple[Pack, Pack]:
     """The derivatives of the log-density under the form's family number `family`."""
-    return form.scores[family](y, eta, extra)
+    return form.families[family].score(y, eta, extra)
 
 
-_INLINED: dict[str, Any] = {"strict": False, "jit_options": {"forceinline": True, "_nrt": False}}
-overload(terms, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.terms))
-overload(score, **_INLINED)(lambda form, family, y, eta, extra: _switch(form.form.scores))
+overload(terms, **OVERLOAD)(
+    lambda form, family, y, eta, extra: _switch(tuple(each.terms for each in form.form.families))
+)
+overload(score, **OVERLOAD)(
+    lambda form, family, y, eta, extra: _switch(tuple(each.score for each in form.form.families))
+)
+
+
+def _of_geometry(name: str) -> Callable[..., Any]:
+    """The function of that name in a form's geometry, with the form as its first argument."""
+
+    def function(form: Form, first: Pack, second: Pack) -> Any:
+        return getattr(form.geometry, name)(first, second)
+
+    def choose(form: Any, first: Any, second: Any) -> Callable[..., Any]:
+        chosen = inline(getattr(form.form.geometry, name))
+        return lambda form, first, second: chosen(first, second)
+
+    overload(function, **OVERLOAD)(choose)
+    return function
+
+
+separation, chain, directions = map(_of_geometry, ["separation", "chain", "directions"])
 
 
 def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:
@@ -110,7 +151,7 @@ def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:
                 return lambda form, value, *rest: whole(form, value, *rest)
             return lambda form, value, *rest: value
 
-        overload(function, **_INLINED)(choose)
+        overload(function, **OVERLOAD)(choose)
         return function
 
     return decorate

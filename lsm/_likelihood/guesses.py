@@ -1,13 +1,11 @@
 """What the weights alone say about the posterior's shape. No result depends on it being right."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from lsm._likelihood.packing import Packing, typical
+from lsm._likelihood.packing import Packing
 from lsm._likelihood.weights import stored_values
-from lsm._model.design import Covariate
 from lsm._model.families import FAMILIES
+from lsm._model.variances import typical
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
@@ -16,53 +14,55 @@ _MOST_TIES, _SWEEPS = 200_000, 20
 
 
 def guess_from_weights(network: Network, packing: Packing) -> tuple[Array, Array]:
-    """A first `theta`, and how hard each tie pulls: roughly its information about its eta."""
-    model, (n_layers, n_times) = packing.model, packing.slices
+    """A first `theta`, and roughly each tie's information about its eta."""
+    model = packing.model
+    _, n_layers, n_times = network.shape
     intercept, dispersion = np.zeros((n_layers, n_times)), np.ones(n_layers)
-    pull = values = stored_values(network, model)
+    information = values = stored_values(network, model)
     for layer, name in enumerate(model.families(n_layers)):
         if FAMILIES[name].needs != "dispersion":
             continue
         chosen = network.edge_index[:, 2] == layer
-        pull, y = pull.copy(), values[chosen]
+        information, y = information.copy(), values[chosen]
         if FAMILIES[name].discrete:
-            pull[chosen] = y / (1 + y / _SATURATION)
+            information[chosen] = y / (1 + y / _SATURATION)
         elif len(y):
             intercept[layer] = y.mean()
             dispersion[layer] = typical(model.dispersion) + y.var() * packing.dispersed[layer]
             rank = (y.argsort(kind="stable").argsort() + 0.5) / len(y)
-            pull[chosen] = 5 * rank**4 / dispersion[layer]  # high values mean near
-    return packing.theta({"intercept": intercept, "dispersion": dispersion}), pull
+            information[chosen] = 5 * rank**4 / dispersion[layer]  # high values mean near
+    theta = packing.theta({"dispersion": dispersion})
+    theta[: intercept.size] = intercept.ravel()
+    return theta, information
 
 
-def directions(
-    network: Network, packing: Packing, covariates: Sequence[Covariate], pull: Array
-) -> Array:
+def directions(network: Network, packing: Packing, information: Array) -> Array:
     """A direction in `theta` for each entry between the intercepts and the effects.
 
     A coefficient takes along the intercepts, the effects and the earlier coefficients, as far as
     they can stand in for it. Its direction is about one standard deviation long.
     """
-    layout = packing.layout
-    rows = np.eye(layout.effects - layout.scales, layout.size, layout.scales)
-    if not covariates:
+    offsets, predictor, model = packing.offsets, packing.predictor, packing.model
+    first, size = offsets.n_intercepts, offsets.non_centred
+    rows = np.eye(offsets.effects - first, size, first)
+    if not predictor.covariates:
         return rows
-    every = 1 + len(pull) // _MOST_TIES
-    dyads, weight, model = network.edge_index[::every], every * pull[::every], packing.model
-    precision = np.full(layout.size, 1 / typical(model.effect_var))
-    precision[: layout.scales] = model.intercept_sd**-2
-    precision[layout.coefficients : layout.effects] = model.coefficient_sd**-2
-    blocks = [[dyads[:, 2] * packing.slices[1] + dyads[:, 3]]]
-    if packing.roles:
-        receivers = layout.effects + (len(packing.roles) - 1) * packing.n_nodes
-        blocks.append([layout.effects + dyads[:, 0], receivers + dyads[:, 1]])
+    every = 1 + len(information) // _MOST_TIES
+    dyads, weight = network.edge_index[::every], every * information[::every]
+    precision = np.full(size, 1 / typical(model.effect_var))
+    precision[:first] = model.intercept_sd**-2
+    precision[offsets.coefficients : offsets.levels] = model.coefficient_sd**-2
+    effects = [place for role in packing.roles for place in role.places(network, dyads)]
+    blocks = [packing.blocks["intercept"].places(network, dyads), *[effects] * bool(effects)]
 
-    own = rows[layout.coefficients - layout.scales :]
-    left = np.array([covariate.at(*dyads.T) for covariate in covariates])
+    own = rows[offsets.coefficients - first : offsets.levels - first]
+    units = predictor.standardization
+    left = np.array([covariate.at(*dyads.T) for covariate in predictor.covariates])
+    left = (left - units.mean[:, None]) / units.sd[:, None]
     for row, change in zip(own, left, strict=True):
         for ends in blocks * _SWEEPS:  # penalised least squares, a block at a time
-            slope = sum(np.bincount(end, weight * change, layout.size) for end in ends)
-            mass = sum(np.bincount(end, weight, layout.size) for end in ends)
+            slope = sum(np.bincount(end, weight * change, size) for end in ends)
+            mass = sum(np.bincount(end, weight, size) for end in ends)
             step = (slope + precision * row) / (len(ends) * mass + precision) * (mass > 0)
             row -= step
             change -= sum(step[end] for end in ends)

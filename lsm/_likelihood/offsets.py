@@ -1,7 +1,8 @@
 """Where each parameter other than the positions lies in two flat vectors.
 
-`theta` holds those that the likelihood sees, each on an unbounded scale. `hyper` holds those that
-only the prior sees: four variances, then each group's clusters, then each node's cluster.
+`theta` holds those that a trajectory moves, each on an unbounded scale. `hyper` holds those that
+only the prior sees: four variances, each group's clusters, the blocks' other hyperparameters, and
+each node's cluster. Checkpoints store both, so a new part may not shift a model that lacks it.
 """
 
 from typing import NamedTuple
@@ -11,12 +12,17 @@ FIRST, STEP, EFFECT, CLUSTERS = 0, 1, 2, 4
 WEIGHT, SPREAD, MEAN = range(3)  # within one cluster; SPREAD is its variance
 
 
-class Layout(NamedTuple):
-    """The start of each part of `theta`. The intercepts, by layer and then time, come first."""
+class Offsets(NamedTuple):
+    """The start of each part of `theta`. All nodes share the parts before `effects`."""
 
-    scales: int  # logarithms of the distance coefficients of the layers after the first
+    n_intercepts: int  # they come first, by layer and time; then the distance coefficients
     dispersions: int  # logarithms of those that are learned
     coefficients: int
-    effects: int  # (role, node): sociality, or sender and then receiver
-    free: int  # zeros follow, so that whole vectors of effects can be loaded
+    levels: int  # around which intercepts revert
+    coordinate_sds: int  # under shrinkage; these and the next have a sign, which means nothing
+    block_sds: int  # of the non-centred blocks
+    effects: int  # (role, node)
+    non_centred: int  # blocks in units of their standard deviation
+    free: int  # the signs of the first layer's coordinate weights follow; they can only flip
+    stored: int  # zeros follow, so that whole vectors of effects can be loaded
     size: int

@@ -1,7 +1,7 @@
-"""Sums over pairs of nodes: the log-likelihood, its change when one node moves, and its gradient.
+"""Sums over pairs of nodes: the log-likelihood, and its change when one node moves.
 
 Positions are `(group, time, coordinate, node)`, where a group is one layer, or all layers when they
-share positions. `predictor` has the other terms of the linear predictor, and `dyads` the weights.
+share positions. `linear_terms` has the rest of the linear predictor, and `descriptor` the weights.
 """
 
 import math
@@ -9,26 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsm._likelihood import linear_terms
-from lsm._likelihood.descriptor import DISPERSION_AT, SCALE_AT, STACK, STRIP, Table, weight_rows
-from lsm._likelihood.form import Form, score, terms
-from lsm._likelihood.linear_terms import Slice, baseline, slice_of
-from lsm._vector.addresses import view
+from lsm._likelihood import effects
+from lsm._likelihood.coordinate_weights import weighted
+from lsm._likelihood.descriptor import STACK, Descriptor, weight_rows
+from lsm._likelihood.form import Form, separation, terms
+from lsm._likelihood.linear_terms import baseline
+from lsm._likelihood.slice_parameters import Slice, slice_of
 from lsm._vector.arrays import Array
-from lsm._vector.elementary import at_least
 from lsm._vector.jit import LANES, inline
-from lsm._vector.simd import Pack, full_like, multiply_add, n_lanes, sqrt, staircase, where
-from lsm._vector.simd_memory import (
-    add_to_lanes,
-    add_to_stack,
-    load_points,
-    load_rows,
-    multiply_all,
-    stack_points,
-    store_rows,
-    sum_all,
-    sum_coordinates,
-)
+from lsm._vector.simd import Pack, full_like, n_lanes, staircase, where
+from lsm._vector.simd_memory import load_points, load_rows, multiply_all, stack_points, sum_all
 
 FACTORS = 992  # this many factors up to 2 multiply to a finite double
 RUN = FACTORS // (2 * STACK * LANES) * LANES
@@ -47,12 +37,6 @@ def _no_sums(like: Pack) -> Sums:
 
 
 @inline
-def _distance(form: Form, offset: Pack) -> Pack:
-    squared = sum_coordinates(offset * offset)
-    return squared if form.squared else sqrt(squared)
-
-
-@inline
 def _added(sums: Sums, counted: Pack, linear: Pack, rate: Pack, factor: Pack) -> Sums:
     return Sums(
         where(counted, sums.linear + linear, sums.linear),
@@ -62,19 +46,19 @@ def _added(sums: Sums, counted: Pack, linear: Pack, rate: Pack, factor: Pack) ->
 
 
 @inline
-def _observed(y: Pack) -> Pack:
+def observed(y: Pack) -> Pack:
     return y == y  # NaN equals nothing
 
 
 @inline
-def _last_dyads(
-    table: Table, stairs: Pack, weights: Array, row: int, node: int
+def last_dyads(
+    data: Descriptor, stairs: Pack, weights: Array, row: int, node: int
 ) -> tuple[int, Pack]:
     """The column where a stack's last vectors start, and their weights left of the diagonal.
 
     Sums run leftward from there. Unlike the upper triangle, the lower has no padding to cross.
     """
-    j = min(node, table.columns_summed - 1) & -n_lanes(stairs)
+    j = min(node, data.columns_summed - 1) & -n_lanes(stairs)
     return j, where(stairs < node - j, load_rows(stairs, weights, row, j), np.nan)
 
 
@@ -84,14 +68,51 @@ def _log(product: float) -> float:
 
 
 @inline
-def _layers_of(table: Table, group: int) -> range:
-    return range(table.layers) if table.groups == 1 else range(group, group + 1)
+def layers_of(data: Descriptor, group: int) -> range:
+    """The layers that see a group's positions."""
+    return range(data.layers) if data.groups == 1 else range(group, group + 1)
+
+
+@inline
+def times_of(data: Descriptor, time: int) -> range:
+    """The network's times that see the positions of `time`."""
+    return range(data.times) if data.maps == 1 else range(time, time + 1)
+
+
+@inline
+def _row_change(
+    form: Form, part: Slice, frame: Array, node: int, point: Array, shift: float
+) -> tuple[float, float]:
+    """The change in one row of one matrix: of all but the rates, and of those."""
+    data, like = part.data, staircase(frame.dtype, 1)
+    after = stack_points(form.dim, 1, weighted(form, (point, point), part)[0], 0)
+    own, columns = weighted(form, (frame[:, node : node + 1], frame), part)
+    before = stack_points(form.dim, 1, own, 0)
+    weights, row = weight_rows(form, data, part.at, node, 1)
+    gain = rate = 0.0
+    j = 0
+    while j < data.nodes:
+        old = new = _no_sums(like)
+        stop = min(j + FACTORS, data.nodes)
+        while j < stop:
+            y = load_rows(like, weights, row, j)
+            others = load_points(form.dim, columns, j)
+            level, extra = baseline(form, part, y, node, j)
+            eta = level - part.scale * separation(form, before, others)
+            old = _added(old, observed(y), *terms(form, part.family, y, eta, extra)[:3])
+            eta = level + shift - part.scale * separation(form, after, others)
+            new = _added(new, observed(y), *terms(form, part.family, y, eta, extra)[:3])
+            j += n_lanes(y)
+        gain += sum_all(new.linear - old.linear)
+        gain -= _log(multiply_all(new.factor) / multiply_all(old.factor))
+        rate += sum_all(new.rate - old.rate)
+    return gain, rate
 
 
 @inline
 def change(
     form: Form,
-    table: Table,
+    data: Descriptor,
     x: Array,
     theta: Array,
     unit: tuple[int, int, int],
@@ -101,62 +122,51 @@ def change(
 ) -> float:
     """The change in log-likelihood if `unit` (group, time, node) moved to `point`.
 
-    `shifts` are added to the node's own effects, by role, at the same time. The change is computed
-    in the precision of `x`, and changes sign when the move is reversed.
-    `out[LOGLIK, layer]` and `out[RATE, layer]` receive the changes in each of the group's layers.
+    `shifts` are added to the node's effects as a source and as a target at the same time. The
+    change is computed in the precision of `x`, and changes sign when the move is reversed.
+    `out[LOGLIK]` and `out[RATE]` receive the changes in each (layer, time) that the unit is in.
     """
-    group, time, node = unit
-    frame = x[group, time]
-    before, after = stack_points(form.dim, 1, frame, node), stack_points(form.dim, 1, point, 0)
-    like = staircase(x.dtype, 1)
+    group, own_time, node = unit
+    effects.sum_pair_blocks(form, data, theta, (node, node + 1), True)
     overall = 0.0
-    for layer in _layers_of(table, group):
-        gain = rate = 0.0
-        for direction in range(table.directions):
-            part = slice_of(form, table, theta, (layer, time, direction))
-            weights, row = weight_rows(form, table, part.at, node, 1)
-            shift, j = shifts[1] if direction else shifts[0], 0
-            while j < table.nodes:
-                old = new = _no_sums(like)
-                stop = min(j + FACTORS, table.nodes)
-                while j < stop:
-                    y = load_rows(like, weights, row, j)
-                    others, counted = load_points(form.dim, frame, j), _observed(y)
-                    level, extra = baseline(form, part, y, node, j)
-                    eta = level - part.scale * _distance(form, before - others)
-                    old = _added(old, counted, *terms(form, part.family, y, eta, extra)[:3])
-                    eta = level + shift - part.scale * _distance(form, after - others)
-                    new = _added(new, counted, *terms(form, part.family, y, eta, extra)[:3])
-                    j += n_lanes(y)
-                gain += sum_all(new.linear - old.linear)
-                gain -= _log(multiply_all(new.factor) / multiply_all(old.factor))
-                rate += sum_all(new.rate - old.rate)
-        out[LOGLIK, layer], out[RATE, layer] = gain - rate, rate
-        overall += gain - rate
+    for layer in layers_of(data, group):
+        for time in times_of(data, own_time):
+            effects.sum_node_blocks(form, data, theta, layer, time)
+            gain = rate = 0.0
+            for direction in range(data.directions):
+                part = slice_of(form, data, theta, (layer, time, direction))
+                shift = shifts[1] if direction else shifts[0]
+                found = _row_change(form, part, x[group, own_time], node, point, shift)
+                gain, rate = gain + found[0], rate + found[1]
+            out[LOGLIK, layer, time], out[RATE, layer, time] = gain - rate, rate
+            overall += gain - rate
     return overall
 
 
 @inline
 def total(
-    form: Form, table: Table, x: Array, theta: Array, layer: int, time: int
+    form: Form, data: Descriptor, x: Array, theta: Array, layer: int, time: int
 ) -> tuple[float, float]:
-    """The log-likelihood and summed rate of one slice, over the pairs of the table's rows."""
-    frame = x[layer if table.groups > 1 else 0, time]
+    """The log-likelihood and summed rate of one slice, over the pairs of the chosen rows."""
+    frame = x[layer if data.groups > 1 else 0, time if data.maps > 1 else 0]
+    effects.sum_node_blocks(form, data, theta, layer, time)
     stairs = staircase(np.float64, STACK)
-    sums, pending, loglik, rate = _no_sums(stairs), 0, 0.0, 0.0
-    for direction in range(table.directions):
-        part = slice_of(form, table, theta, (layer, time, direction))
-        for node in range(table.first_row, table.last_row, STACK):
-            weights, row = weight_rows(form, table, part.at, node, STACK)
-            here = stack_points(form.dim, STACK, frame, node)
-            j, y = _last_dyads(table, stairs, weights, row, node)
+    sums, pending = _no_sums(stairs), 0
+    loglik = rate = 0.0
+    for direction in range(data.directions):
+        part = slice_of(form, data, theta, (layer, time, direction))
+        rows, columns = weighted(form, (frame, frame), part)
+        for node in range(data.first_row, data.last_row, STACK):
+            weights, row = weight_rows(form, data, part.at, node, STACK)
+            here = stack_points(form.dim, STACK, rows, node)
+            j, y = last_dyads(data, stairs, weights, row, node)
             while j >= 0:
                 stop = max(j - RUN, -1)
                 while j > stop:
                     level, extra = baseline(form, part, y, node, j)
-                    distance = _distance(form, here - load_points(form.dim, frame, j))
-                    found = terms(form, part.family, y, level - part.scale * distance, extra)
-                    sums = _added(sums, _observed(y), found[0] - found[3], found[1], found[2])
+                    apart = separation(form, here, load_points(form.dim, columns, j))
+                    found = terms(form, part.family, y, level - part.scale * apart, extra)
+                    sums = _added(sums, observed(y), found[0] - found[3], found[1], found[2])
                     j, pending = j - LANES, pending + LANES
                     y = load_rows(stairs, weights, row, max(j, 0))
                 if pending >= RUN:
@@ -166,83 +176,3 @@ def total(
     loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
     rate += sum_all(sums.rate)
     return loglik - rate, rate
-
-
-@inline
-def _pull_strip(
-    form: Form, frames: Array, tensions: Array, here: Pack, strip: tuple[int, int], pull: Pack
-) -> Pack:
-    """Add the pulls of a strip's `tensions` to its columns in `frames[2]`, and to `pull`."""
-    j, stop = strip
-    while j > stop:
-        offset = here - load_points(form.dim, frames[0], j)
-        tension = load_rows(here, tensions, 0, strip[0] - j)
-        pull = multiply_add(tension, offset, pull)
-        add_to_lanes(frames[2], j, tension * offset)
-        j -= form.lanes
-    return pull
-
-
-@inline
-def _slice_force(form: Form, part: Slice, frames: Array, on_theta: Array) -> None:
-    """Add one matrix's pulls on its rows to `frames[1]` and on its columns to `frames[2]`.
-
-    A strip's tensions are found in one loop and applied in another: a single loop would run out of
-    registers.
-    """
-    table, frame, stairs = part.table, frames[0], staircase(form.real, STACK)
-    tensions = view(table.tensions, (STACK, STRIP), form.real)
-    scores = on_scale = on_dispersion = full_like(stairs, 0.0)
-    for node in range(table.first_row, table.last_row, STACK):
-        weights, row = weight_rows(form, table, part.at, node, STACK)
-        here = stack_points(form.dim, STACK, frame, node)
-        pull, slopes = full_like(here, 0.0), full_like(stairs, 0.0)
-        j, y = _last_dyads(table, stairs, weights, row, node)
-        while j >= 0:
-            start, stop = j, max(j - STRIP, -1)
-            while j > stop:
-                distance = _distance(form, here - load_points(form.dim, frame, j))
-                level, extra = baseline(form, part, y, node, j)
-                slope, spread = score(form, part.family, y, level - part.scale * distance, extra)
-                slope = where(_observed(y), slope, 0.0)
-                slopes += slope
-                on_scale += slope * distance
-                on_dispersion += where(_observed(y), spread, 0.0)
-                linear_terms.pull_coefficients(form, slope, part, node, j)
-                linear_terms.pull_columns(form, slope, part, j)
-                tension = slope if form.squared else slope / at_least(distance, 1e-12)
-                store_rows(tensions, start - j, part.scale * tension)
-                j -= form.lanes
-                y = load_rows(stairs, weights, row, max(j, 0))
-            pull = _pull_strip(form, frames, tensions, here, (start, stop), pull)
-        add_to_stack(frames[1], node, pull)
-        scores += linear_terms.pull_rows(form, slopes, part, node)
-    on_theta[part.at[0] * table.times + part.at[1]] += sum_all(scores)
-    if form.scaled and part.about[SCALE_AT] >= 0:
-        on_theta[part.about[SCALE_AT]] -= part.scale * sum_all(on_scale)
-    if form.dispersed and part.about[DISPERSION_AT] >= 0:
-        on_theta[part.about[DISPERSION_AT]] += sum_all(on_dispersion)
-
-
-@inline
-def force(form: Form, table: Table, x: Array, theta: Array, on_x: Array, on_theta: Array) -> None:
-    """The log-likelihood's gradient over the table's rows, in the form's precision."""
-    frames = view(table.frames, (3, form.dim, table.width), form.real)
-    factor = 2.0 if form.squared else 1.0
-    for place in range(table.size):
-        on_theta[place] = 0.0
-    for group in range(table.groups):
-        for time in range(table.times):
-            for k in range(form.dim):
-                for node in range(table.width):
-                    frames[0, k, node] = x[group, time, k, node]
-                    frames[1, k, node] = frames[2, k, node] = 0.0
-            for layer in _layers_of(table, group):
-                for direction in range(table.directions):
-                    part = slice_of(form, table, theta, (layer, time, direction))
-                    _slice_force(form, part, frames, on_theta)
-            for k in range(form.dim):
-                for node in range(table.width):
-                    on_x[group, time, k, node] = factor * (frames[2, k, node] - frames[1, k, node])
-    linear_terms.collect_coefficients(form, table, on_theta)
-    linear_terms.collect_effects(form, table, on_theta)

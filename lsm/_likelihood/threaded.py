@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lsm._likelihood.callbacks import StandIn, array_at
+from lsm._likelihood.callbacks import Callbacks, array_at
 from lsm._likelihood.data import Data
 from lsm._likelihood.descriptor import STACK
 from lsm._likelihood.evaluator import Evaluator, summed_rows
@@ -23,29 +23,31 @@ LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what the
 _BLOCKS = 8
 
 
-def needs_team(data: Data) -> bool:
+def needs_threads(data: Data) -> bool:
     return math.prod(data.shape) // 2 >= LEAST_DYADS
 
 
-class Team:
-    """Stands in for the compiled `total` and `force`, which it calls block by block."""
+class ThreadedEvaluator:
+    """Stands in for the compiled `total` and `gradient`, which it calls block by block."""
 
     def __init__(self, evaluator: Evaluator, threads: int) -> None:
-        self.evaluator, data = evaluator, evaluator.data
+        self.evaluator = evaluator
+        data = evaluator.data
         # Rows lengthen toward the foot of a triangle, so later blocks take fewer of them.
-        shares, (first, last) = np.arange(_BLOCKS) / _BLOCKS, summed_rows(data)
+        first, last = summed_rows(data)
+        shares = np.arange(_BLOCKS) / _BLOCKS
         shares = shares if data.n_rows else np.sqrt(shares)
         starts = first + (shares * (last - first)).astype(int) // STACK * STACK
         self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), last])]
         self.threads = min(threads, _BLOCKS)
         self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
         self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
-        self._on_x = np.zeros((_BLOCKS, *data.position_shape))
-        self._on_theta = np.zeros((_BLOCKS, data.layout.size))
-        self.stand_in = StandIn(self._total, self._force)
+        self._grad_x = np.zeros((_BLOCKS, *data.position_shape))
+        self._grad_theta = np.zeros((_BLOCKS, data.offsets.size))
+        self.callbacks = Callbacks(self._total, self._gradient)
 
     def likelihood(self) -> Likelihood:
-        return self.stand_in.within(self.evaluator.likelihood())
+        return self.callbacks.within(self.evaluator.likelihood())
 
     def _each_block(self, task: Callable[[int], Any]) -> None:
         def share(thread: int) -> None:
@@ -63,9 +65,11 @@ class Team:
         result = array_at(out, *sums[0].shape)[:, first:last]
         return float(sums[..., first:last].sum(axis=0, out=result)[LOGLIK].sum())
 
-    def _force(self, x: int, theta: int, to_x: int, to_theta: int) -> float:
-        on_x, on_theta = self._on_x, self._on_theta
-        self._each_block(lambda b: self.blocks[b].call("force", x, theta, on_x[b], on_theta[b]))
-        on_x.sum(axis=0, out=array_at(to_x, *on_x[0].shape))
-        on_theta.sum(axis=0, out=array_at(to_theta, *on_theta[0].shape))
+    def _gradient(self, x: int, theta: int, at_grad_x: int, at_grad_theta: int) -> float:
+        grad_x, grad_theta = self._grad_x, self._grad_theta
+        self._each_block(
+            lambda b: self.blocks[b].call("gradient", x, theta, grad_x[b], grad_theta[b])
+        )
+        grad_x.sum(axis=0, out=array_at(at_grad_x, *grad_x[0].shape))
+        grad_theta.sum(axis=0, out=array_at(at_grad_theta, *grad_theta[0].shape))
         return 0.0

@@ -14,13 +14,13 @@ from lsm._model.model import Model
 from lsm._network.network import Network
 from lsm._vector.arrays import Array, aligned_zeros, padded
 
-# Beyond this total weight, the rounding of single-precision forces would lower HMC's acceptance.
+# Beyond this total weight, the rounding of single-precision gradients would lower HMC's acceptance.
 _SINGLE_PRECISION_LIMIT = 2.0**24
 _ALWAYS_DENSE = 2**25  # bytes; up to here a dense array stays in the cache, and is quicker
 
 
 class Weights(NamedTuple):
-    """The fields have the names of the `Table`'s. A dense array needs only the first."""
+    """The fields have the names of the `Descriptor`'s. A dense array needs only the first."""
 
     weights: Array
     columns: Array = np.zeros(0, np.int32)
@@ -60,9 +60,15 @@ def is_sparse(network: Network) -> bool:
 def weights_bytes(network: Network, model: Model) -> int:
     size = np.dtype(precision(stored_values(network, model))).itemsize
     layers, times, directions, height, width = shape = dense_shape(network)
+    # Two tables of places, and for each of a few chains the sums, their gradient and a trajectory.
+    pair_bytes = 400 * model.pair_effects * directions * height * width
     if is_sparse(network):
-        return (size + 4) * _entries(network) + 32 * layers * times * directions * (height + width)
-    return size * math.prod(shape)
+        return (
+            (size + 4) * _entries(network)
+            + 32 * layers * times * directions * (height + width)
+            + pair_bytes
+        )
+    return size * math.prod(shape) + pair_bytes
 
 
 def weights_of(network: Network, model: Model) -> Weights:

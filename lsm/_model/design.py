@@ -1,7 +1,8 @@
 """A model's covariates and trials, matched to a network and checked against it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,45 +18,132 @@ from lsm._network.memory import require_memory
 from lsm._network.network import DIMS, Network, describe_dyad
 from lsm._vector.arrays import Array
 
+_MOST_CATEGORIES = 12  # every pair of them costs a pass over the dyads
+
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
     """A finite value for every dyad.
 
     `values` is (node, node, layer or 1, time or 1) for the kind "dyadic", with the sender first and
-    0 where there is no dyad; (node,) for "match", "absdiff" and "sum"; and (layer,) for "constant".
+    0 where there is no dyad, and (layer,) for "constant". The kinds "match", "absdiff" and "sum"
+    combine the source's `values` with the target's, (node, time or 1), which are its `partner`.
     """
 
     name: str
     kind: str
     values: Array
+    partner: Array | None = None  # if it is not `values`
+    mix: str | None = None  # the mixing covariate of which this is one cell
+
+    @property
+    def ends(self) -> tuple[Array, Array]:
+        return self.values, self.values if self.partner is None else self.partner
+
+    def at_time(self, time: int) -> "Covariate":
+        """The same at every time as this is at one."""
+        values, partner = (each[..., [time % each.shape[-1]]] for each in self.ends)
+        return replace(self, values=values, partner=partner)
 
     def at(self, source: Any, target: Any, layer: Any, time: Any) -> Array:
         """The values at positions that broadcast against each other."""
         values = self.values
+        moment = time if values.shape[-1] > 1 else 0
         if self.kind == "dyadic":
-            layers, times = values.shape[2:]
-            found = values[source, target, layer if layers > 1 else 0, time if times > 1 else 0]
+            found = values[source, target, layer if values.shape[2] > 1 else 0, moment]
         elif self.kind == "constant":
             found = values[layer]
-        elif self.kind == "match":
-            found = (values[source] == values[target]).astype(float)
-        elif self.kind == "absdiff":
-            found = np.abs(values[source] - values[target])
         else:
-            found = values[source] + values[target]
+            found = _COMBINE[self.kind](values[source, moment], self.ends[1][target, moment])
         return np.broadcast_to(found, np.broadcast(source, target, layer, time).shape)
 
 
+_COMBINE: dict[str, Any] = {
+    "match": lambda a, b: 1.0 * (a == b),
+    "absdiff": lambda a, b: abs(a - b),
+    "sum": np.add,
+}
+
+
 def covariates_of(network: Network, model: Model) -> tuple[Covariate, ...]:
+    """One for each coefficient."""
     found = []
-    everywhere = np.ones(len(network.layers), bool)
     for name, term in (model.covariates or {}).items():
         with explained(f"covariate {name!r}"):
-            dyadic = term.kind == "dyadic"
-            values = _by_dyad(term, network, everywhere) if dyadic else _by_node(term, network)
-        found.append(Covariate(name, term.kind, values))
+            found += bound(name, term, network)
     return tuple(found)
+
+
+def coefficient_names(network: Network, model: Model) -> list[str]:
+    names = []
+    for name, term in (model.covariates or {}).items():
+        with explained(f"covariate {name!r}"):
+            names += (
+                [each.name for each in bound(name, term, network)] if term.kind == "mix" else [name]
+            )
+    return names
+
+
+def offset_of(network: Network, model: Model) -> Covariate | None:
+    with explained("offset"):
+        return None if model.offset is None else bound("offset", model.offset, network)[0]
+
+
+def bound(name: str, term: Term, network: Network) -> list[Covariate]:
+    """A term's values on a network: one covariate, or one for each cell of a mix."""
+    if term.kind == "dyadic":
+        return [
+            Covariate(name, term.kind, _by_dyad(term, network, np.ones(network.shape[1], bool)))
+        ]
+    if term.column is not None:
+        if term.column not in (table := network.node_data):
+            raise ValueError(
+                f"the network's node_data has no column {term.column!r}, only {list(table)}; add "
+                "it with lsm.network(..., nodes=table), or give the values"
+            )
+        term = getattr(term_constructors, term.kind)(table[term.column].array)
+    if term.kind == "mix":
+        return _cells(name, term, network)
+    if term.kind in _COMBINE:
+        return [Covariate(name, term.kind, _by_node(term, network))]
+    if not (network.directed or network.bipartite):
+        raise ValueError(
+            f"an undirected network has no {term.kind}s. Use ('sum', ...), which counts both ends"
+        )
+    if network.bipartite:
+        other_side = (np.arange(len(network.nodes)) < network.n_rows) != (term.kind == "sender")
+        return [Covariate(name, "sum", _by_node(term, network, unused=other_side))]
+    values = _by_node(term, network)
+    ends = (values, 0 * values) if term.kind == "sender" else (0 * values, values)
+    return [Covariate(name, "sum", *ends)]
+
+
+def _cells(name: str, term: Term, network: Network) -> list[Covariate]:
+    """An indicator for each pair of categories that some dyad has, written as a match of codes."""
+    codes, cells = _by_node(term, network), []
+    if (count := len(np.unique(codes))) > _MOST_CATEGORIES:
+        raise ValueError(
+            f"it has {count:,} categories, and mix takes at most {_MOST_CATEGORIES}. Merge some, "
+            "or use ('match', ...)"
+        )
+    is_row = np.arange(len(codes))[:, None] < network.n_rows
+    for first, second in product(np.unique(codes).astype(int), repeat=2):
+        source, target = codes == first, codes == second
+        if network.bipartite:
+            source, target = source & is_row, target & ~is_row
+        elif first > second and not network.directed:
+            continue
+        if not (source.sum(axis=0) * target.sum(axis=0) > (source & target).sum(axis=0)).any():
+            continue
+        reverse = not network.directed  # the cell also has the dyads from second to first
+        values = np.select([source, target & reverse], [0.0, 1.0], 2.0)
+        partner = np.select([target, source & reverse], [0.0, 1.0], 3.0)
+        joint = " -> " if network.directed else " - "
+        label = f"{name}: " + joint.join([term.categories[first], term.categories[second]])
+        cells.append(Covariate(label, "match", values, partner, mix=name))
+    if len(cells) < 2:
+        raise ValueError("all dyads have the same pair of categories. Leave it out")
+    return cells
 
 
 def trials_of(network: Network, model: Model) -> Covariate | None:
@@ -93,31 +181,39 @@ def _by_layer(trials: Any, binomial: Array) -> Array:
     return np.array([count or 1 for count in counts], float)
 
 
-def _by_node(term: Term, network: Network) -> Array:
-    if term.column is not None:
-        if term.column not in (table := network.node_data):
-            raise ValueError(
-                f"the network's node_data has no column {term.column!r}, only {list(table)}; add "
-                "it with lsm.network(..., nodes=table), or give the values"
-            )
-        term = getattr(term_constructors, term.kind)(
-            table[term.column].reset_index(drop=True).array
-        )
+def _by_node(term: Term, network: Network, unused: Any = False) -> Array:
+    """The values by (node, time or 1). Nodes that are `unused` need none, and get 0."""
     assert term.values is not None
-    values = term.values[_places(term.labels[0], len(term.values), network.nodes, "node")]
+    needed = ~np.broadcast_to(unused, len(network.nodes))
+    nodes = network.nodes if term.labels[0] is None else network.nodes[needed]
+    found = term.values[_places(term.labels[0], len(term.values), nodes, "node")]
+    if found.ndim == 2:
+        found = found[:, _places(term.labels[1], found.shape[1], network.times, "time")]
+    found = found.reshape(len(nodes), -1)
+    values = np.zeros((len(needed), found.shape[1]))
+    values[needed] = found[needed] if len(found) == len(needed) else found
+    if values.shape[1] > 1:  # a node needs no value while it is absent
+        nearest = pd.DataFrame(values).ffill(axis=1).bfill(axis=1).to_numpy()
+        values = np.where(network.absent.all(axis=1), nearest, values)
     if (unknown := np.isnan(values)).any():
+        node, time = np.argwhere(unknown)[0]
+        when = f" at time {network.times[time]}" if values.shape[1] > 1 else ""
         raise ValueError(
-            f"the node {plain(network.nodes[np.argmax(unknown)])!r} has no finite value "
+            f"the node {plain(network.nodes[node])!r} has no finite value{when} "
             f"({unknown.sum():,} in all). Fill it in, or leave the node out"
         )
-    if isinstance(term, NumberedTerm) and not _is_node_data(values, term.kind, network):
-        _warn_of_row_numbers(term, values, term.values[: len(values)])
+    if (
+        isinstance(term, NumberedTerm)
+        and needed.all()
+        and not _is_node_data(values[:, 0], term.kind, network)
+    ):
+        _warn_of_row_numbers(term, values[:, 0], term.values[: len(values)])
     return values
 
 
 def _is_node_data(values: Array, kind: str, network: Network) -> bool:
     """Whether the network has these very values as an attribute, which confirms their order."""
-    if kind == "match":
+    if kind in ("match", "mix"):
         columns = (column.astype(str) for _, column in network.node_data.items())
         return any(np.array_equal(pd.factorize(values)[0], pd.factorize(c)[0]) for c in columns)
     numbers = network.node_data.select_dtypes(["number", "bool"])

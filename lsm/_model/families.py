@@ -23,7 +23,7 @@ from lsm._vector.arrays import Array
 from lsm._vector.elementary import at_least, exp, log, logistic
 from lsm._vector.jit import inline
 from lsm._vector.simd import Pack, full_like, sqrt
-from lsm._vector.special import log_gamma, normal_tail, rough_digamma, softplus
+from lsm._vector.special import approximate_digamma, log_gamma, normal_tail, softplus
 
 Terms = tuple[Pack, Pack, Pack, Pack]
 Score = tuple[Pack, Pack]
@@ -45,6 +45,9 @@ class Family:
     discrete: bool = True
     has_zeros: bool = True  # otherwise a zero is left out of the likelihood
     log_linear: bool = False  # y * eta - rate is all there is, so an intercept moves in O(1)
+    # Minus the log probability of a zero, if that and y * eta are all of the log-density. Large
+    # networks are then drawn by thinning, and fitted by Fourier transform, in near-linear time.
+    zero_rate: Callable[[Array], Array] | None = None
 
     def tie_probability(self, eta: Array, extra: Any) -> Array:
         """The probability of a value other than zero."""
@@ -80,6 +83,7 @@ BERNOULLI = Family(
     log_density=lambda y, eta, extra: log_expit((2 * y - 1) * eta),
     mean=lambda eta, extra: expit(eta),
     draw=lambda rng, eta, extra: (rng.random(eta.shape) < expit(eta)).astype(float),
+    zero_rate=lambda eta: np.logaddexp(0, eta),
 )
 
 
@@ -110,6 +114,7 @@ POISSON = Family(
     draw=_draw_poisson,
     constant=lambda y, extra: -gammaln(y + 1),
     log_linear=True,
+    zero_rate=np.exp,
 )
 
 
@@ -149,7 +154,9 @@ def _negative_binomial_score(y: Pack, eta: Pack, dispersion: Pack) -> Score:
     size, mean = 1.0 / dispersion, exp(eta)
     inflation = 1.0 + dispersion * mean
     slope = (y - mean) / inflation
-    return slope, slope + size * (log(inflation) + rough_digamma(size) - rough_digamma(y + size))
+    return slope, slope + size * (
+        log(inflation) + approximate_digamma(size) - approximate_digamma(y + size)
+    )
 
 
 def _negative_binomial_density(y: Array, eta: Array, dispersion: Any) -> Array:

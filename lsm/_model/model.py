@@ -1,13 +1,7 @@
-"""The model: likelihood and priors.
+"""`Model`: the choice of parts and priors."""
 
-y[i, j, layer, time] ~ family(eta), with eta as in `_predictor`
-x[i, 0] ~ N(0, position_var I),  x[i, t] ~ N(x[i, t - 1], step_var I)
-intercept ~ N(0, intercept_sd^2)
-"""
-
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Number
 from typing import Any
 
@@ -16,13 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from lsm._model import term_constructors as constructors
+from lsm._model.dynamics import DYNAMICS
 from lsm._model.families import FAMILIES
+from lsm._model.geometries import GEOMETRIES, Symmetry
 from lsm._model.terms import Term, Terms
+from lsm._model.variances import HalfNormal, InverseGamma
 from lsm._network.arguments import explained, flag, one_of, positive, whole
+from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
-VARIANCES = ("position_var", "step_var")
-_FIXED_OR_LEARNED = (*VARIANCES, "dispersion", "effect_var")
+FIXED_OR_LEARNED = ("position_var", "step_var", "dispersion", "effect_var")
 _POSITIVE = (
     "intercept_sd",
     "coefficient_sd",
@@ -30,24 +27,21 @@ _POSITIVE = (
     "cluster_mean_var",
     "cluster_concentration",
 )
-_ALWAYS_SHOWN = 7  # fields; the others appear in JSON and repr only where they are set
-
-
-@dataclass(frozen=True)
-class InverseGamma:
-    """The prior of a learned variance v, with density proportional to v^(-shape-1) e^(-scale/v)."""
-
-    shape: float
-    scale: float
-
-    def __post_init__(self) -> None:
-        for name in ("shape", "scale"):
-            object.__setattr__(self, name, positive(f"InverseGamma's {name}", getattr(self, name)))
+_FLAGS = ("standardize", "shrinkage", "effects_vary", "pair_effects")
+_ALWAYS_SHOWN = 7  # fields; the others appear in a repr only where they are set
+COORDINATE_SD = HalfNormal(1.0)  # under shrinkage
 
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A latent space model.
+    """A latent space model. For nodes i and j in layer r at time t::
+
+        y[i, j, r, t] ~ family(eta)
+        eta = intercept[r, t] - distance(x[i, t], x[j, t])
+              + offset + coefficient . covariates + node effects + pair effects
+        x[i, 0] ~ N(0, position_var I),  x[i, t] ~ N(x[i, t - 1], step_var I)
+
+    `Model()` is Casarin and Peruzzi's, which has only the first line of eta.
 
     Parameters
     ----------
@@ -55,9 +49,9 @@ class Model:
         "bernoulli", "binomial", "poisson", "negative-binomial", "normal", "truncated-normal" or
         "log-normal"; or one of them for each layer.
     dim
-        The number of coordinates of a position.
+        The number of coordinates of a position. With 0 the model is a regression.
     distance
-        "squared" or "euclidean".
+        "squared", "euclidean", or "inner-product", which adds x[i] . x[j] to eta.
     positions
         "shared" by all layers, or "per-layer".
     position_var, step_var
@@ -75,14 +69,37 @@ class Model:
         A dict by name (see `lsm.covariates`), and the prior standard deviation of each coefficient.
     node_effects, effect_var
         Whether each node has a sociality, or a sender and a receiver effect if the network is
-        directed; and their variance, fixed or learned.
+        directed; and their variance, fixed or learned. "sender" or "receiver" gives one role only.
     distance_coefficients, distance_coefficient_sd
         Whether each layer after the first learns a factor on the shared distances, and the prior
-        standard deviation of its logarithm.
+        standard deviation of its logarithm. "per-coordinate" learns one for each coordinate.
     clusters, cluster_mean_var, cluster_concentration
         The number of components of a Gaussian mixture for the first positions, the prior variance
         of their means, and the Dirichlet parameter of their weights. `position_var` is then the
         variance within a cluster.
+    standardize
+        Whether the priors apply to centred and scaled covariates, and to the intercepts' common
+        level and their deviations from it. Results are in the given units either way.
+    offset
+        Added to eta; given like a covariate.
+    shrinkage
+        Whether each coordinate learns a variance that can vanish, so that `dim` is an upper bound.
+    effects_vary
+        Whether a node's effects deviate from its own level in each layer and time.
+    pair_effects
+        Whether each pair has an affinity of its own, in all directions, layers and times.
+    dynamics
+        "steps", of equal variance; "brownian", with a variance in proportion to the gap between
+        two times; or "fixed", for one map.
+    intercepts
+        "independent", or "mean-reverting" in time around a learned level.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> model = lsm.Model("poisson", dim=3, covariates={"same team": ("match", "team")})
+    >>> model.families(2)
+    ('poisson', 'poisson')
     """
 
     family: str | Sequence[str] = "bernoulli"
@@ -96,29 +113,43 @@ class Model:
     dispersion: float | InverseGamma = InverseGamma(1, 0.1)
     covariates: Mapping[str, Any] | None = None
     coefficient_sd: float = 5.0
-    node_effects: bool = False
+    node_effects: bool | str = False
     effect_var: float | InverseGamma = InverseGamma(2, 1)
-    distance_coefficients: bool = False
+    distance_coefficients: bool | str = False
     distance_coefficient_sd: float = 2.0
     clusters: int | None = None
     cluster_mean_var: float = 4.0
     cluster_concentration: float = 3.0
+    _: KW_ONLY
+    standardize: bool = False
+    offset: Any = None
+    shrinkage: bool = False
+    effects_vary: bool = False
+    pair_effects: bool = False
+    dynamics: str = "steps"
+    intercepts: str = "independent"
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "family": _checked_family(self.family),
-            "dim": whole("dim", self.dim, least=1),
-            "distance": one_of("distance", self.distance, ["squared", "euclidean"]),
+            "dim": whole("dim", self.dim, least=0),
+            "distance": one_of("distance", self.distance, GEOMETRIES),
             "positions": one_of("positions", self.positions, ["shared", "per-layer"]),
             "trials": _checked_trials(self.trials),
             "covariates": _checked_covariates(self.covariates),
-            "node_effects": flag("node_effects", self.node_effects),
-            "distance_coefficients": flag("distance_coefficients", self.distance_coefficients),
+            "node_effects": _flag_or("node_effects", self.node_effects, "sender", "receiver"),
+            "distance_coefficients": _flag_or(
+                "distance_coefficients", self.distance_coefficients, "per-coordinate"
+            ),
+            "offset": _checked_offset(self.offset),
+            "dynamics": one_of("dynamics", self.dynamics, DYNAMICS),
+            "intercepts": one_of("intercepts", self.intercepts, ["independent", "mean-reverting"]),
+            **{name: flag(name, getattr(self, name)) for name in _FLAGS},
             **{name: positive(name, getattr(self, name)) for name in _POSITIVE},
         }
         if self.clusters is not None:
             checked["clusters"] = whole("clusters", self.clusters, least=2)
-        for name in _FIXED_OR_LEARNED:
+        for name in FIXED_OR_LEARNED:
             if not isinstance(value := getattr(self, name), InverseGamma):
                 checked[name] = positive(name, value, alternative="lsm.InverseGamma(shape, scale)")
         for name, value in checked.items():
@@ -126,7 +157,12 @@ class Model:
         _check_combination(self)
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{name}={value!r}' for name, value in _shown(self).items())})"
+        shown = (
+            f"{field.name}={getattr(self, field.name)!r}"
+            for place, field in enumerate(fields(self))
+            if place < _ALWAYS_SHOWN or getattr(self, field.name) != field.default
+        )
+        return f"Model({', '.join(shown)})"
 
     def families(self, n_layers: int) -> tuple[str, ...]:
         """The family of each of `n_layers` layers."""
@@ -138,6 +174,12 @@ class Model:
                 "layer(s); give one family for all layers, or one for each"
             )
         return tuple(self.family)
+
+
+def _flag_or(name: str, value: Any, *choices: str) -> bool | str:
+    return (
+        one_of(f"{name}, as text,", value, choices) if isinstance(value, str) else flag(name, value)
+    )
 
 
 def _checked_family(family: Any) -> str | tuple[str, ...]:
@@ -189,6 +231,15 @@ def _checked_term(given: Any) -> Term:
     return given if isinstance(given, Term) else constructors.dyadic(given)
 
 
+def _checked_offset(offset: Any) -> Term | None:
+    if offset is None:
+        return None
+    with explained("offset"):
+        if (term := _checked_term(offset)).kind == "mix":
+            raise ValueError("a mixing covariate has no one value to add")
+    return term
+
+
 def _check_combination(model: Model) -> None:
     names = [model.family] if isinstance(model.family, str) else model.family
     needs = {FAMILIES[name].needs for name in names}
@@ -205,9 +256,14 @@ def _check_combination(model: Model) -> None:
             )
     if model.distance_coefficients and model.positions == "per-layer":
         raise ValueError(
-            "distance_coefficients=True does not combine with positions='per-layer', where each "
+            "distance_coefficients does not combine with positions='per-layer', where each "
             "layer's positions have a scale of their own already; choose one of the two"
         )
+    for field in "shrinkage", "clusters", "distance_coefficients":
+        if model.dim == 0 and getattr(model, field):
+            raise ValueError(f"dim=0 has no positions for {field} to act on; leave one out")
+    if model.effects_vary and not model.node_effects:
+        raise ValueError("effects_vary=True needs effects to vary; add node_effects=True")
 
 
 def checked_model(model: Any) -> Model:
@@ -231,55 +287,26 @@ def layers_needing(what: str, model: Model, n_layers: int) -> Array:
     return np.array([FAMILIES[name].needs == what for name in names])
 
 
-def effect_names(model: Model, directed: bool) -> tuple[str, ...]:
-    if not model.node_effects:
-        return ()
-    return ("sender", "receiver") if directed else ("sociality",)
+def symmetry_of(model: Model) -> Symmetry:
+    """The motions of all nodes that every part of the likelihood allows."""
+    symmetry = GEOMETRIES[model.distance].symmetry
+    if model.shrinkage or model.distance_coefficients == "per-coordinate":
+        symmetry &= ~Symmetry.ROTATION
+    return symmetry
 
 
-def distance(model: Model, difference: Array) -> Array:
-    """The model's distance, from differences of positions with coordinates last."""
-    squared = np.einsum("...k,...k->...", difference, difference)
-    return squared if model.distance == "squared" else np.sqrt(squared)
+def first_variance(model: Model) -> float | InverseGamma:
+    """The prior of `position_var`. It is fixed where the coordinates' variances set the scale."""
+    needless = model.dim == 0 or (model.shrinkage and not model.clusters)
+    return 1.0 if needless and isinstance(model.position_var, InverseGamma) else model.position_var
 
 
-def _shown(model: Model) -> dict[str, Any]:
-    return {
-        field.name: getattr(model, field.name)
-        for place, field in enumerate(fields(model))
-        if place < _ALWAYS_SHOWN or getattr(model, field.name) != field.default
-    }
+def path_steps(model: Model, times: pd.Index) -> Array:
+    """The lengths of the steps that a position takes; see `dynamics`."""
+    return DYNAMICS[model.dynamics if model.dim else "fixed"].steps(times)
 
 
-def model_json(model: Model) -> str:
-    """The model, with digests in place of the arrays that `model_variables` holds."""
-
-    def described(value: Any) -> Any:
-        if isinstance(value, InverseGamma):
-            return asdict(value)
-        return value.description if isinstance(value, Term) else dict(value)
-
-    return json.dumps(_shown(model), default=described)
-
-
-def model_variables(model: Model) -> dict[str, Any]:
-    """The model's arrays, for the `constant_data` of a fit."""
-    variables = model.trials.stored("trials") if isinstance(model.trials, Term) else {}
-    for place, term in enumerate((model.covariates or {}).values()):
-        variables |= term.stored(f"covariate_{place}")
-    return variables
-
-
-def model_of(fit: Any) -> Model:
-    """The model that a fit records."""
-    given = json.loads(fit.attrs["model"])
-    for name in _FIXED_OR_LEARNED:
-        if isinstance(given.get(name), dict):
-            given[name] = InverseGamma(**given[name])
-    if isinstance(given.get("trials"), dict):
-        given["trials"] = Term.restored(given["trials"], fit, "trials")
-    given["covariates"] = {
-        name: Term.restored(description, fit, f"covariate_{place}")
-        for place, (name, description) in enumerate(given.get("covariates", {}).items())
-    }
-    return Model(**given)
+def position_shape(network: Network, model: Model) -> tuple[int, int, int, int]:
+    """(node, group, time, coordinate), with one time if positions do not move."""
+    n_times = 1 + len(path_steps(model, network.times))
+    return len(network.nodes), n_groups(model, len(network.layers)), n_times, model.dim

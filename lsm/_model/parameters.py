@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from lsm._model.model import InverseGamma, Model, effect_names, layers_needing, n_groups
-from lsm._network.network import Network
+from lsm._model.blocks import blocks_of
+from lsm._model.design import coefficient_names
+from lsm._model.geometries import GEOMETRIES
+from lsm._model.model import Model, layers_needing, n_groups, path_steps
+from lsm._model.variances import InverseGamma
+from lsm._network.network import Network, labels_of
 from lsm._vector.arrays import Array
 
 POSITION_DIMS = ("node", "layer", "time", "coordinate")
@@ -22,6 +26,11 @@ DIMS_OF: dict[str, tuple[str, ...]] = {
     "sociality": ("node",),
     "sender": ("node",),
     "receiver": ("node",),
+    **{f"{role}_deviation": POSITION_DIMS[:3] for role in ("sociality", "sender", "receiver")},
+    "pair_effect": ("pair",),
+    "arc_effect": ("arc",),
+    "intercept_level": ("layer",),
+    "coordinate_var": ("coordinate",),
     "cluster_weight": ("layer", "cluster"),
     "cluster_mean": ("layer", "cluster", "coordinate"),
     "cluster_var": ("layer", "cluster"),
@@ -34,7 +43,20 @@ _NEEDS = {
     "sociality": "Model(node_effects=True) and an undirected network",
     "sender": "Model(node_effects=True) and a directed network",
     "receiver": "Model(node_effects=True) and a directed network",
+    **{
+        f"{role}_deviation": f"Model(effects_vary=True) and {role} effects"
+        for role in ("sociality", "sender", "receiver")
+    },
+    "pair_effect": "Model(pair_effects=True)",
+    "arc_effect": "Model(pair_effects=True) and a directed network with several layers or times",
 }
+
+
+def dims_of(name: str, model: Model) -> tuple[str, ...]:
+    """The dimensions of a fit's variable, after chain and draw."""
+    if name == "distance_coefficient" and model.distance_coefficients == "per-coordinate":
+        return "layer", "coordinate"
+    return DIMS_OF.get(name, ())
 
 
 def as_array(name: str, value: Any, dims: tuple[str, ...], labels: Mapping[str, pd.Index]) -> Array:
@@ -65,7 +87,7 @@ def as_array(name: str, value: Any, dims: tuple[str, ...], labels: Mapping[str, 
 def checked_position(
     value: Any, model: Model, labels: Mapping[str, pd.Index], name: str = "position"
 ) -> Array:
-    """Positions as (node, group, time, coordinate), with one group when layers share them."""
+    """Positions as (node, group, time, coordinate), with one group or time where those share."""
     n_nodes, n_layers, n_times = (len(labels[dim]) for dim in POSITION_DIMS[:3])
     given = as_array(name, value, POSITION_DIMS, labels)
     array = given[:, None, None] if given.ndim == 2 else given
@@ -87,7 +109,11 @@ def checked_position(
                 "use Model(positions='per-layer')"
             )
         array = array[:, :1]
-    return np.broadcast_to(array, (n_nodes, n_groups(model, n_layers), n_times, model.dim))
+    if (n_maps := 1 + len(path_steps(model, labels["time"]))) == 1:
+        if (array != array[:, :, :1]).any():
+            raise ValueError(f"{name} differs between times, but the model has dynamics='fixed'")
+        array = array[:, :, :1]
+    return np.broadcast_to(array, (n_nodes, n_groups(model, n_layers), n_maps, model.dim))
 
 
 def checked_intercept(value: Any, labels: Mapping[str, pd.Index], name: str = "intercept") -> Array:
@@ -107,21 +133,26 @@ def checked_intercept(value: Any, labels: Mapping[str, pd.Index], name: str = "i
 
 def parameter_names(network: Network, model: Model) -> list[str]:
     """What the likelihood depends on."""
+    blocks = blocks_of(network, model)
+    means = {block.mean for block in blocks}
     has = {
         "position": True,
-        "intercept": True,
-        "coefficient": model.covariates,
+        **{block.name: block.name not in means for block in blocks},
         "dispersion": layers_needing("dispersion", model, len(network.layers)).any(),
         "distance_coefficient": model.distance_coefficients,
     }
-    return [*filter(has.get, has), *effect_names(model, network.directed)]
+    return list(filter(has.get, has))
 
 
 def checked_parameters(network: Network, model: Model, **given: Any) -> dict[str, Array]:
     """Those of `given` that are not None, and a dispersion that the model fixes."""
-    labels = {"node": network.nodes, "layer": network.layers, "time": network.times}
-    axes = labels | {"covariate": pd.Index(list(model.covariates or ()))}
+    labels = labels_of(network)
+    axes = labels | {"covariate": pd.Index(coefficient_names(network, model))}
+    shapes = {block.name: block.shape for block in blocks_of(network, model)}
+    shapes["distance_coefficient"] = len(network.layers), model.dim
     names, values = parameter_names(network, model), {}
+    if model.dim == 0 and given.get("position") is None:
+        given["position"] = np.zeros((len(network.nodes), 0))
     if "dispersion" in names and not isinstance(model.dispersion, InverseGamma):
         given["dispersion"] = (
             model.dispersion if given.get("dispersion") is None else given["dispersion"]
@@ -129,6 +160,8 @@ def checked_parameters(network: Network, model: Model, **given: Any) -> dict[str
     for name, value in given.items():
         if value is None:
             continue
+        if name not in names and name not in _NEEDS:
+            raise TypeError(f"There is no parameter {name!r}; this model has {', '.join(names)}.")
         if name not in names:
             raise ValueError(f"This model has no {name}; that needs {_NEEDS[name]}.")
         if name == "position":
@@ -137,15 +170,28 @@ def checked_parameters(network: Network, model: Model, **given: Any) -> dict[str
             values[name] = checked_intercept(value, labels)
         elif name == "dispersion":
             values[name] = _checked_dispersion(value, model, network.layers)
+        elif len(dims := dims_of(name, model)) == 1 and dims[0] in axes:
+            values[name] = as_array(name, _vector(name, value, axes[dims[0]]), (), {})
         else:
-            values[name] = as_array(name, _vector(name, value, axes[DIMS_OF[name][0]]), (), {})
-    factor = values.get("distance_coefficient", np.ones(1))
-    if factor[0] != 1 or (factor <= 0).any():
-        raise ValueError(
-            f"distance_coefficient is {factor.tolist()}; it must be 1 in the first layer and "
-            "positive in the others"
-        )
+            array = as_array(name, value, dims, labels)
+            if array.shape not in ((), shapes[name]):
+                raise ValueError(
+                    f"{name} has shape {array.shape}; give a number or {dims} = {shapes[name]}"
+                )
+            values[name] = np.broadcast_to(array, shapes[name]).copy()
+    if "distance_coefficient" in values:
+        _check_distance_coefficient(values["distance_coefficient"], model)
     return values
+
+
+def _check_distance_coefficient(factor: Array, model: Model) -> None:
+    if factor.ndim == 2 and GEOMETRIES[model.distance].signed_weights:
+        valid, rule = (abs(factor[0]) == 1).all(), "1 or -1 in the first layer"
+    else:
+        valid = (factor[0] == 1).all() and (factor > 0).all()
+        rule = "1 in the first layer and positive in the others"
+    if not valid:
+        raise ValueError(f"distance_coefficient is {factor.tolist()}; it must be {rule}")
 
 
 def _vector(name: str, value: Any, labels: pd.Index) -> Array:
@@ -182,17 +228,3 @@ def _checked_dispersion(value: Any, model: Model, layers: pd.Index) -> Array:
     if not isinstance(fixed, InverseGamma) and (dispersion[needed] != fixed).any():
         raise ValueError(f"The model fixes the dispersion at {fixed}; leave dispersion= out.")
     return dispersion
-
-
-def draw_variance(rng: np.random.Generator, prior: float | InverseGamma) -> float:
-    return prior.scale / rng.gamma(prior.shape) if isinstance(prior, InverseGamma) else prior
-
-
-def draw_position(
-    rng: np.random.Generator, shape: tuple[int, ...], position_var: float, step_var: float
-) -> Array:
-    """Random walks of shape (node, group, time, coordinate)."""
-    steps = rng.standard_normal(shape)
-    steps[:, :, :1] *= np.sqrt(position_var)
-    steps[:, :, 1:] *= np.sqrt(step_var)
-    return steps.cumsum(axis=2)

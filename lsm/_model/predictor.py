@@ -1,18 +1,17 @@
-"""The linear predictor in NumPy, for simulation, prediction and checks.
-
-    eta = intercept[layer, time] + sum of coefficient * covariate + sender[i] + receiver[j]
-          - distance_coefficient[layer] * distance(x[i], x[j])
-
-An undirected or bipartite network has `sociality` in place of both `sender` and `receiver`.
-"""
+"""The linear predictor in NumPy, for simulation, prediction and checks. `Model` has the formula."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lsm._model.design import covariates_of, trials_of
-from lsm._model.model import InverseGamma, Model, distance, effect_names, layers_needing
+from lsm._model.blocks import blocks_of
+from lsm._model.design import covariates_of, offset_of, trials_of
+from lsm._model.geometries import GEOMETRIES
+from lsm._model.model import Model, layers_needing
+from lsm._model.standardization import Standardization, standardization_of
+from lsm._model.variances import InverseGamma
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
@@ -26,31 +25,51 @@ class Predictor:
     """
 
     def __init__(self, network: Network, model: Model) -> None:
+        self.network = network
         self.model = model
+        self.geometry = GEOMETRIES[model.distance]
+        self.blocks = blocks_of(network, model)
         self.covariates = covariates_of(network, model)
+        self.offset = offset_of(network, model)
         self.trials = trials_of(network, model)
-        self.effects = effect_names(model, network.directed)
         self.dispersed = layers_needing("dispersion", model, len(network.layers))
+
+    @cached_property
+    def standardization(self) -> Standardization:
+        return standardization_of(
+            self.network, self.covariates, self.offset, self.model.standardize
+        )
 
     def eta(
         self, values: Mapping[Any, Any], source: Any, target: Any, layer: Any, time: Any
     ) -> Array:
-        source, target, layer, time = _dyads(source, target, layer, time)
+        dyads = _dyads(source, target, layer, time)
+        eta = -self._separation(values, *dyads)
+        means = {block.mean for block in self.blocks}
+        for block in self.blocks:
+            if block.name in means:
+                continue
+            own = np.asarray(values[block.name])
+            if "covariate" in block.dims:
+                for place, covariate in enumerate(self.covariates):
+                    eta = eta + own[..., place, None] * covariate.at(*dyads)
+            else:
+                for index in block.indices(self.network, *dyads):
+                    eta = eta + own[..., *index]
+        return eta if self.offset is None else eta + self.offset.at(*dyads)
+
+    def _separation(
+        self, values: Mapping[Any, Any], source: Array, target: Array, layer: Array, time: Array
+    ) -> Array:
         x = np.asarray(values["position"])
         group, moment = (layer if x.shape[-3] > 1 else 0), (time if x.shape[-2] > 1 else 0)
-        apart = distance(
-            self.model, x[..., source, group, moment, :] - x[..., target, group, moment, :]
-        )
-        if self.model.distance_coefficients:
-            apart = apart * np.asarray(values["distance_coefficient"])[..., layer]
-        eta = np.asarray(values["intercept"])[..., layer, time] - apart
-        for place, covariate in enumerate(self.covariates):
-            coefficient = np.asarray(values["coefficient"])[..., place, None]
-            eta = eta + coefficient * covariate.at(source, target, layer, time)
-        if self.effects:
-            sender, receiver = (np.asarray(values[self.effects[end]]) for end in (0, -1))
-            eta = eta + sender[..., source] + receiver[..., target]
-        return eta
+        factor, weights = np.ones(1), np.ones(1)
+        if self.model.distance_coefficients == "per-coordinate":
+            weights = np.asarray(values["distance_coefficient"])[..., layer, :]
+        elif self.model.distance_coefficients:
+            factor = np.asarray(values["distance_coefficient"])[..., layer]
+        ends = x[..., source, group, moment, :], x[..., target, group, moment, :]
+        return factor * self.geometry.between(*ends, weights)
 
     def extra(
         self, values: Mapping[Any, Any], source: Any, target: Any, layer: Any, time: Any

@@ -12,16 +12,17 @@ import xarray as xr
 from lsm._model.families import FAMILIES
 from lsm._model.model import Model, checked_model
 from lsm._model.parameters import (
-    DIMS_OF,
     INTERCEPT_DIMS,
     POSITION_DIMS,
     as_array,
     checked_parameters,
+    dims_of,
 )
 from lsm._model.predictor import Predictor
 from lsm._model.prior_draws import completed
-from lsm._model.thinning import RATES, Slice, draw_ties
+from lsm._model.thinning import Slice, draw_ties
 from lsm._network.arguments import flag, whole
+from lsm._network.dyads import is_dyad
 from lsm._network.labels import node_labels, slice_labels
 from lsm._network.memory import require_memory
 from lsm._network.network import Network
@@ -51,6 +52,7 @@ def simulate(
     sender: Any = None,
     receiver: Any = None,
     seed: int | np.random.Generator | None = None,
+    **effects: Any,
 ) -> Network:
     """Draw a network. Parameters left out are drawn from the prior; its `truth` holds them all.
 
@@ -67,16 +69,30 @@ def simulate(
         Makes the network bipartite, with the first `rows` nodes on one side.
     coefficient, dispersion, distance_coefficient, sociality, sender, receiver
         A number, or one for each covariate, layer or node: in order, or by label.
+    effects
+        The model's other effects, such as `pair_effect`, under the names and shapes of a fit.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> net = lsm.simulate(lsm.Model("poisson"), nodes=20, times=3, intercept=1.0, seed=1)
+    >>> net.shape, net.truth["position"].shape
+    ((20, 1, 3), (20, 1, 3, 2))
     """
-    model, directed = checked_model(model), flag("directed", directed)
+    if isinstance(model, xr.DataTree):
+        raise TypeError(
+            "simulate draws from a Model's prior. For networks drawn from a fit, use "
+            "lsm.checks.replicates(fit)."
+        )
+    model = checked_model(model)
     rng = np.random.default_rng(seed)
     table = nodes if isinstance(nodes, pd.DataFrame) else None
     asked = {"node": nodes if table is None else table.index, "layer": layers, "time": times}
     labels = _labels(model, position, intercept, asked)
-    layout: dict[str, Any] = {f"{dim}s": index for dim, index in labels.items()}
-    layout |= {"directed": directed, "node_data": table}
-    layout["n_rows"] = 0 if rows is None else whole("rows", rows, least=1)
-    empty = Network.from_indices([], [], **layout)
+    frame: dict[str, Any] = {f"{dim}s": index for dim, index in labels.items()}
+    frame |= {"directed": flag("directed", directed), "node_data": table}
+    frame["n_rows"] = 0 if rows is None else whole("rows", rows, least=1)
+    empty = Network.from_indices([], [], **frame)
     predictor = Predictor(empty, model)
     given = checked_parameters(
         empty,
@@ -89,22 +105,26 @@ def simulate(
         sociality=sociality,
         sender=sender,
         receiver=receiver,
+        **effects,
     )
-    values = completed(rng, empty, model, given)
+    values = completed(rng, predictor, given)
     _require_room(empty, predictor, values)
-    network = Network.from_indices(*_edges(rng, empty, predictor, values), **layout)
-    return replace(network, truth=_truth(labels, model, values))
+    network = Network.from_indices(*_edges(rng, empty, predictor, values), **frame)
+    return replace(network, truth=_truth(labels, predictor, values))
 
 
 def _edges(
     rng: np.random.Generator, empty: Network, predictor: Predictor, values: dict[str, Any]
 ) -> tuple[Array, Array]:
     n_nodes, n_layers, n_times = empty.shape
-    model, index, weights = predictor.model, [], []
+    model = predictor.model
+    radial = predictor.geometry.radial and model.distance_coefficients != "per-coordinate"
+    by_dyad = model.covariates or model.offset or any(block.by_pair for block in predictor.blocks)
+    index, weights = [], []
     for layer, time in np.ndindex(n_layers, n_times):
         family = model.families(n_layers)[layer]
-        thinned = n_nodes > _LARGE and family in RATES and not model.covariates
-        draw = _by_thinning if thinned else _dyad_by_dyad
+        thinned = n_nodes > _LARGE and FAMILIES[family].zero_rate and model.dim
+        draw = _by_thinning if thinned and radial and not by_dyad else _dyad_by_dyad
         for source, target, y in draw(rng, empty, predictor, values, family, (layer, time)):
             index.append(np.column_stack(np.broadcast_arrays(source, target, layer, time)))
             weights.append(y)
@@ -119,12 +139,6 @@ def _draw(
     )
 
 
-def _is_dyad(network: Network, source: Array, target: Array) -> Array:
-    if network.bipartite:
-        return (source < network.n_rows) & (target >= network.n_rows)
-    return source != target if network.directed else source < target
-
-
 def _dyad_by_dyad(
     rng: np.random.Generator,
     empty: Network,
@@ -135,7 +149,7 @@ def _dyad_by_dyad(
 ) -> Iterator[Ties]:
     everyone = np.arange(n := len(empty.nodes))
     for rows in np.array_split(everyone, min(n, -(-(n**2) // _BLOCK))):
-        source, target = np.nonzero(_is_dyad(empty, rows[:, None], everyone))
+        source, target = np.nonzero(is_dyad(empty, rows[:, None], everyone))
         source += rows[0]
         y = _draw(rng, family, predictor, values, source, target, *where)
         yield source[y != 0], target[y != 0], y[y != 0]
@@ -149,22 +163,26 @@ def _by_thinning(
     family: str,
     where: tuple[int, int],
 ) -> Iterator[Ties]:
-    (layer, time), position = where, values["position"]
-    effects = [values[name] for name in predictor.effects] or [np.zeros(len(position))]
-    sender, receiver = effects[0].copy(), effects[-1].copy()
+    layer, time = where
+    position, radial = values["position"], predictor.geometry.radial
+    assert radial is not None
+    sender, receiver = effects = np.zeros((2, len(position)))
+    everyone = np.arange(len(position))
+    for block in predictor.blocks:
+        for end in block.ends:
+            effects[end] += values[block.name][block.indices(empty, everyone, everyone, *where)[0]]
     if empty.bipartite:
         sender[empty.n_rows :] = receiver[: empty.n_rows] = -np.inf
     factor = values["distance_coefficient"][layer] if "distance_coefficient" in values else 1
-    power = 1 if predictor.model.distance == "squared" else 0.5
     dyads = Slice(
-        position[:, layer % position.shape[1], time],
+        position[:, layer % position.shape[1], time % position.shape[2]],
         values["intercept"][where],
         sender,
         receiver,
-        lambda squared: factor * squared**power,
+        lambda squared: factor * radial(squared),
         ordered=empty.directed or empty.bipartite,
     )
-    yield draw_ties(rng, dyads, family)
+    yield draw_ties(rng, dyads, FAMILIES[family])
 
 
 def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) -> None:
@@ -177,21 +195,21 @@ def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) 
         size = _BLOCK // n_layers
         source, target, time = rng.integers([[n_nodes], [n_nodes], [n_times]], size=(3, size))
         y = _draw(rng, family, predictor, values, source, target, layer, time)
-        edges += ((y != 0) & _is_dyad(empty, source, target)).mean() * n_nodes**2 * n_times
+        edges += ((y != 0) & is_dyad(empty, source, target)).mean() * n_nodes**2 * n_times
     require_memory(
         int(edges * _EDGE_BYTES), f"A network of about {edges:,.0f} edges", "Lower the intercept."
     )
 
 
-def _truth(labels: dict[str, pd.Index], model: Model, values: dict[str, Any]) -> xr.Dataset:
+def _truth(labels: dict[str, pd.Index], predictor: Predictor, values: dict[str, Any]) -> xr.Dataset:
     variables = {}
     for name, value in values.items():
-        dims = DIMS_OF.get(name, ())
+        dims = dims_of(name, predictor.model)
         sizes = dict(zip(dims, np.shape(value), strict=True))
         shape = [len(labels[dim]) if dim in labels else size for dim, size in sizes.items()]
         variables[name] = dims, np.broadcast_to(value, shape).copy()
     truth = xr.Dataset(variables)
-    named = labels | {"covariate": pd.Index(list(model.covariates or ()))}
+    named = labels | {"covariate": pd.Index([each.name for each in predictor.covariates])}
     return truth.assign_coords(
         {
             dim: named[str(dim)].to_numpy() if dim in named else np.arange(size)

@@ -10,10 +10,10 @@ import xarray as xr
 from lsm._model.dyadic_terms import NumberedTerm, as_numbers, matrix_term, table_columns, table_term
 from lsm._model.terms import Term
 from lsm._network.arguments import finite
-from lsm._network.labels import node_labels
+from lsm._network.labels import node_labels, slice_labels
 from lsm._read.columns import endpoints
 
-__all__ = ["absdiff", "dyadic", "match", "sum"]
+__all__ = ["absdiff", "dyadic", "match", "mix", "receiver", "sender", "sum"]
 
 
 def match(attribute: Any) -> Term:
@@ -54,6 +54,43 @@ def sum(attribute: Any) -> Term:
     sum('years')
     """
     return _attribute("sum", attribute)
+
+
+def sender(attribute: Any) -> Term:
+    """The value of the node that sends a tie; in a bipartite network, of the row.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> lsm.Model(covariates={"size of origin": lsm.covariates.sender("size")}).covariates
+    {'size of origin': sender('size')}
+    """
+    return _attribute("sender", attribute)
+
+
+def receiver(attribute: Any) -> Term:
+    """The value of the node that receives a tie; in a bipartite network, of the column.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> lsm.Model(covariates={"size of goal": lsm.covariates.receiver("size")}).covariates
+    {'size of goal': receiver('size')}
+    """
+    return _attribute("receiver", attribute)
+
+
+def mix(attribute: Any) -> Term:
+    """A coefficient for each pair of categories. They sum to zero; the intercept has the rest.
+
+    Examples
+    --------
+    >>> import lsm
+    >>> model = lsm.Model(covariates={"role": lsm.covariates.mix(["nurse", "patient"] * 3)})
+    >>> lsm.simulate(model, nodes=6, seed=1).truth["covariate"].values.tolist()
+    ['role: nurse - nurse', 'role: nurse - patient', 'role: patient - patient']
+    """
+    return _attribute("mix", attribute)
 
 
 def dyadic(
@@ -117,22 +154,38 @@ def dyadic(
 def _attribute(kind: str, attribute: Any) -> Term:
     if isinstance(attribute, str):
         return Term(kind, str(attribute))
-    if isinstance(attribute, xr.DataArray) and attribute.ndim == 1:
-        attribute = attribute.to_series() if attribute.indexes else attribute.values
-    if not isinstance(attribute, Mapping) and np.ndim(attribute) != 1:
-        raise TypeError(
-            f"{kind} takes the name of a column of node_data, or one value per node, not "
-            f"{type(attribute).__name__} of shape {np.shape(attribute)}"
+    if isinstance(attribute, xr.DataArray):
+        attribute = attribute.transpose(..., "time", missing_dims="ignore")
+        attribute = (
+            attribute.to_pandas()
+            if len(attribute.indexes) == attribute.ndim < 3
+            else attribute.values
         )
-    labelled = isinstance(attribute, Mapping | pd.Series)
-    series = pd.Series(dict(attribute) if isinstance(attribute, Mapping) else attribute)
-    if kind == "match":
-        codes = pd.factorize(series)[0]
-        values = np.where(codes < 0, np.nan, codes)
+    if isinstance(attribute, pd.Series) and attribute.index.nlevels == 2:
+        attribute = attribute.unstack("time" if "time" in attribute.index.names else -1)
+    if not isinstance(attribute, Mapping) and np.ndim(attribute) not in (1, 2):
+        raise TypeError(
+            f"{kind} takes the name of a column of node_data, or one value per node or per (node, "
+            f"time), not {type(attribute).__name__} of shape {np.shape(attribute)}"
+        )
+    labelled = isinstance(attribute, Mapping | pd.Series | pd.DataFrame)
+    if np.ndim(attribute) == 2:
+        table = pd.DataFrame(attribute)
+        series = pd.Series(table.to_numpy().ravel())
+        times: tuple[Any, ...] = (slice_labels(table.columns, "time") if labelled else None,)
     else:
-        values = as_numbers(series, "; use match for categories")
+        table = series = pd.Series(dict(attribute) if isinstance(attribute, Mapping) else attribute)
+        times = ()
+    categories: tuple[str, ...] = ()
+    if kind in ("match", "mix"):
+        codes, names = pd.factorize(series, sort=kind == "mix")
+        values = np.where(codes < 0, np.nan, codes)
+        categories = tuple(map(str, names)) if kind == "mix" else ()
+    else:
+        values = as_numbers(series, "; use match or mix for categories")
     form = NumberedTerm if isinstance(attribute, pd.Series) and _is_numbered(attribute) else Term
-    return form(kind, values=values, labels=(node_labels(series.index) if labelled else None,))
+    labels = node_labels(table.index) if labelled else None, *times
+    return form(kind, values=values.reshape(table.shape), labels=labels, categories=categories)
 
 
 def _is_numbered(series: pd.Series) -> bool:

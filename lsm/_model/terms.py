@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,8 +23,9 @@ UNLISTED = math.inf  # a dyad that a table leaves out; NaN is a value given as u
 class Term:
     """A covariate; see `lsm.covariates`.
 
-    It names a `column` of the node data, or has `values` by node or by (source, target, layer,
-    time). An axis whose `labels` are None is in the network's order, or has length one.
+    It names a `column` of the node data, or has `values` by node, by (node, time) or by (source,
+    target, layer, time). An axis whose `labels` are None is in the network's order, or has length
+    one.
     """
 
     kind: str
@@ -33,6 +34,7 @@ class Term:
     labels: tuple[pd.Index | None, ...] = ()
     from_table: bool = False
     fill: float | None = None
+    categories: Sequence[str] = ()  # of a mixing covariate, whose values count them
 
     def __post_init__(self) -> None:
         if self.values is not None:
@@ -51,7 +53,7 @@ class Term:
             "from_table": self.from_table,
             "fill": self.fill,
             "digest": digest.hexdigest()[:32],
-        }
+        } | ({"categories": tuple(self.categories)} if self.categories else {})
 
     def stored(self, name: str) -> dict[str, xr.DataArray]:
         """The variables that a fit's `constant_data` needs, beside `description`."""

@@ -11,13 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsm._model.families import FAMILIES
+from lsm._model.families import Family
 from lsm._vector.arrays import Array
 
-RATES: dict[str, Callable[[Array], Array]] = {
-    "bernoulli": lambda eta: np.logaddexp(0, eta),
-    "poisson": np.exp,
-}
 _BATCH = 2**16  # pairs of boxes, or points, handled at once
 _FEW = 12.0  # points that cost about as much as halving two boxes
 
@@ -79,8 +75,10 @@ class _Tree:
         return before, after - before
 
 
-def draw_ties(rng: np.random.Generator, dyads: Slice, family: str) -> tuple[Array, Array, Array]:
+def draw_ties(rng: np.random.Generator, dyads: Slice, family: Family) -> tuple[Array, Array, Array]:
     """The source, target and weight of the non-zero dyads."""
+    rate = family.zero_rate
+    assert rate is not None
     tree = _Tree(dyads)
     size = len(tree.node)
 
@@ -94,18 +92,16 @@ def draw_ties(rng: np.random.Generator, dyads: Slice, family: str) -> tuple[Arra
         if depth == tree.depth:
             i, j = pairs[:, pairs[0] != pairs[1]]
             apart, rest = eta(i, j)
-            y = FAMILIES[family].draw(rng, rest - apart, None)
+            y = family.draw(rng, rest - apart, None)
             found, y = (i * size + j)[y != 0], y[y != 0]
         else:
             points = [keys[0]]
             for pair, i, j in _points(rng, tree, depth, pairs, expected):
                 apart, rest = eta(i, j)
-                kept = rng.random(len(i)) * np.exp(rest - nearest[pair]) < RATES[family](
-                    rest - apart
-                )
+                kept = rng.random(len(i)) * np.exp(rest - nearest[pair]) < rate(rest - apart)
                 points.append((i * size + j)[kept & (i != j if dyads.ordered else i < j)])
             found, count = np.unique(np.concatenate(points), return_counts=True)
-            y = count.astype(float) if family == "poisson" else np.ones(len(found))
+            y = count.astype(float) if family.log_linear else np.ones(len(found))
         keys.append(found)
         weights.append(y)
     i, j = np.divmod(np.concatenate(keys), size)

@@ -63,3 +63,9 @@ def dyad_list_bytes(net: Network) -> int:
 def labelled(net: Network, dyads: np.ndarray, times: pd.Index | None = None) -> pd.DataFrame:
     axes = net.nodes, net.nodes, net.layers, net.times if times is None else times
     return pd.DataFrame({dim: axes[k].take(dyads[:, k]) for k, dim in enumerate(DIMS)})
+
+
+def is_dyad(network: Network, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    if network.bipartite:
+        return (source < network.n_rows) & (target >= network.n_rows)
+    return source != target if network.directed else source < target

@@ -1,6 +1,6 @@
 """Checkpoints: one SQLite file, whose transactions make every save atomic.
 
-The layout is described in docs/checkpoints.md.
+The format is described in docs/checkpoints.md.
 """
 
 import json
@@ -18,14 +18,14 @@ from typing import Any
 import numpy as np
 
 from lsm._chain.chain import Chain, Job
-from lsm._fit.build import sampler_json
+from lsm._chain.trace import STATS
+from lsm._formats import checkpoint_names as names
 from lsm._formats.records import checksum, digest, draws_per_record, pack, unpack
-from lsm._model.design import covariates_of
-from lsm._model.model import model_json
+from lsm._formats.settings import model_json, same_model, same_sampler, sampler_json
+from lsm._model.design import Covariate
+from lsm._run.resuming import resume, state_of
 from lsm._vector.arrays import Array
 
-FORMAT = 1
-_APPLICATION = 0x4C534D43  # "LSMC"
 _INTERVAL = 2.0  # least seconds between two saves of a chain
 _OVERHEAD = 0.03  # most of the run's time that saving may take
 _DIGESTED = {
@@ -33,9 +33,6 @@ _DIGESTED = {
     "covariates": "other values of the covariates",
     "init": "another init",
 }
-_SCHEMA = """CREATE TABLE records (
-    kind TEXT, chain INTEGER, first INTEGER, crc INTEGER, content BLOB,
-    PRIMARY KEY (kind, chain, first))"""
 
 
 class Checkpoint:
@@ -51,7 +48,8 @@ class Checkpoint:
             raise ValueError(f"The checkpoint {self.path} is a folder; name a file.")
         self._lock = threading.Lock()
         self._saved: dict[Chain, tuple[int, int, float]] = {}  # step, draws, when next due
-        self._began, self.earlier_seconds = time.perf_counter(), 0.0
+        self._began = time.perf_counter()
+        self.earlier_seconds = 0.0
         self._existed = self.path.exists()
         with self._explained():
             self._file = sqlite3.connect(
@@ -78,9 +76,9 @@ class Checkpoint:
             self._file.execute("ROLLBACK")
             if self.path.stat().st_size == 0:
                 return {}
-            if self._file.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
+            if self._file.execute("PRAGMA application_id").fetchone() != (names.APPLICATION_ID,):
                 raise self._damaged("it was not written by lsm")
-            if (found := self._file.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+            if (found := self._file.execute("PRAGMA user_version").fetchone()[0]) > names.FORMAT:
                 raise ValueError(f"The checkpoint {self.path} has format {found}; upgrade lsm.")
             for _, content in self._read("settings", 0):
                 return json.loads(content)
@@ -108,55 +106,52 @@ class Checkpoint:
         settings = _settings(job)
         if not self.settings:
             with self._transaction():
-                self._file.execute(f"PRAGMA application_id = {_APPLICATION}")
-                self._file.execute(f"PRAGMA user_version = {FORMAT}")
-                self._file.execute(_SCHEMA)
+                self._file.execute(f"PRAGMA application_id = {names.APPLICATION_ID}")
+                self._file.execute(f"PRAGMA user_version = {names.FORMAT}")
+                self._file.execute(names.SCHEMA)
                 self._write("settings", 0, 0, json.dumps(settings).encode())
             return
+        agrees = {name: self.settings.get(name) == value for name, value in settings.items()}
+        agrees["model"] = same_model(self.settings["model"], job.model)
+        agrees["sampler"] = same_sampler(self.settings["sampler"], job.sampler)
         for name, value in settings.items():
-            if (stored := self.settings.get(name)) != value:
+            if not agrees[name]:
+                stored = self.settings.get(name)
                 other = _DIGESTED.get(name, f"another {name} ({stored}, not {value})")
                 raise ValueError(
                     f"The checkpoint {self.path} was made with {other}. It is "
                     "untouched: repeat the original call, or choose another path."
                 )
 
-    def restore(self, chains: Sequence[Chain]) -> None:
+    def restore(self, chains: Sequence[Chain]) -> list[str]:
+        """Return what to tell the user, if some chains cannot go on just as they would have."""
         self._chains = list(chains)
+        outcomes = set()
         with self._explained():
             for number, chain in enumerate(chains):
                 for _, content in self._read("state", number):
-                    self._restore_state(chain, unpack(content))
-                filled = 0
-                for first, content in self._read("draws", number):
-                    block = unpack(content)
-                    stop = first + len(block["stats"])
-                    if first == filled and stop <= chain.n_draws:
-                        for name, array in chain.trace._asdict().items():
-                            if len(array) == chain.job.plan.draws:  # not a buffer of the latest
-                                array[first:stop] = block[name]
-                    filled = stop if first == filled else -1
-                if filled != chain.n_draws:
-                    raise self._damaged(f"the draws of chain {number} do not match its state")
-                self._saved[chain] = chain.step, filled, time.perf_counter() + _INTERVAL
+                    stored = unpack(content)
+                    outcomes.add(resume(chain, stored))
+                    self.earlier_seconds = max(self.earlier_seconds, stored["seconds"][2])
+                self._restore_draws(number, chain)
+                self._saved[chain] = chain.step, chain.n_draws, time.perf_counter() + _INTERVAL
         self._began = time.perf_counter()
+        cause = f"The checkpoint {self.path} has chains that another version of lsm tuned otherwise"
+        return [f"{cause}: {outcome}." for outcome in sorted(filter(None, outcomes))]
 
-    def _restore_state(self, chain: Chain, stored: dict[str, Array]) -> None:
-        if stored["stages"].tolist() != _warmup_stages(chain) or any(
-            name not in stored or stored[name].shape[1:] != array.shape[1:]
-            for name, array in chain.arrays.items()
-        ):
-            raise ValueError(
-                f"The checkpoint {self.path} was made by a version of lsm that warms up "
-                "differently. It is untouched: finish it with that version."
-            )
-        chain.step = int(stored["step"])
-        chain.cpu_time, chain.start_time, seconds = stored["seconds"].tolist()
-        self.earlier_seconds = max(self.earlier_seconds, seconds)
-        chain.rng.bit_generator.state = json.loads(str(stored["rng"]))
-        for name, array in chain.arrays.items():
-            rows = min(len(array), len(stored[name]))  # histories are as long as the run asked for
-            array[:rows] = stored[name][:rows]
+    def _restore_draws(self, number: int, chain: Chain) -> None:
+        filled = 0
+        for first, content in self._read("draws", number):
+            block = unpack(content)
+            block["stats"] = names.reordered(block["stats"], names.STATS, STATS)
+            stop = first + len(block["stats"])
+            if first == filled and stop <= chain.n_draws:
+                for name, array in names.arrays_of(chain.trace, names.DRAWS).items():
+                    if len(array) == chain.job.plan.draws:  # not a buffer of the latest
+                        array[first:stop] = block[name]
+            filled = stop if first == filled else -1
+        if filled != chain.n_draws:
+            raise self._damaged(f"the draws of chain {number} do not match its state")
 
     def save_if_due(self, chain: Chain) -> None:
         _, saved, due = self._saved[chain]
@@ -168,20 +163,17 @@ class Checkpoint:
         step, saved, _ = self._saved[chain]
         if step == chain.step:
             return
-        number, began = self._chains.index(chain), time.perf_counter()
-        seconds = self.earlier_seconds + began - self._began
-        state = chain.arrays | {
-            "step": np.array(chain.step),
-            "stages": np.array(_warmup_stages(chain), np.int64),
-            "seconds": np.array([chain.cpu_time, chain.start_time, seconds]),
-            "rng": np.array(json.dumps(chain.rng.bit_generator.state, default=np.ndarray.tolist)),
-        }
+        number = self._chains.index(chain)
+        began = time.perf_counter()
+        state = state_of(chain, self.earlier_seconds + began - self._began)
         size = draws_per_record(chain.trace)
         bounds = sorted({saved, *range(saved + -saved % size, chain.n_draws, size), chain.n_draws})
         with self._transaction():
             for first, stop in pairwise(bounds):
                 draws = np.arange(first, stop)
-                block = {name: a[draws % len(a)] for name, a in chain.trace._asdict().items()}
+                kept = names.arrays_of(chain.trace, names.DRAWS)
+                block = {name: array[draws % len(array)] for name, array in kept.items()}
+                block["stats"] = names.reordered(block["stats"], STATS, names.STATS)
                 self._write("draws", number, first, pack(block))
             self._file.execute("DELETE FROM records WHERE kind = 'state' AND chain = ?", (number,))
             begun = -(-chain.iterations_after_warmup // chain.job.plan.thin)
@@ -235,22 +227,25 @@ class Checkpoint:
         )
 
 
-def _warmup_stages(chain: Chain) -> list[int]:
-    """The lengths that give a stored step its meaning."""
-    return [stage.length for stage in chain.stages[:-1]]
-
-
 def _settings(job: Job) -> dict[str, Any]:
     """All that decides the draws, except their number."""
     net, plan = job.network, job.plan
     labels = [index.tolist() for index in (net.nodes, net.layers, net.times)]
     dyads = net.edge_index, net.edge_weight, net.missing_index, net.absent
-    covariates = [covariate.values for covariate in covariates_of(net, job.model)]
+    predictor = job.data.packing.predictor
+    terms = filter(None, [*predictor.covariates, predictor.offset])
+    covariates = [values for term in terms for values in _as_digested(term)]
     return {
         "network": digest(labels, net.directed, net.n_rows, *dyads),
         "covariates": digest(*covariates) if covariates else None,
         "model": model_json(job.model),
         "sampler": sampler_json(job.sampler),
         "init": digest(job.start.kind, job.start.position, job.start.intercept),
-        **{name: getattr(plan, name) for name in ("seed", "chains", "warmup", "thin")},
+        **{name: getattr(plan, name) for name in names.SETTINGS},
     }
+
+
+def _as_digested(covariate: Covariate) -> list[Array]:
+    """An attribute that is constant in time has no axis for it."""
+    arrays = [each for each in (covariate.values, covariate.partner) if each is not None]
+    return [each[:, 0] if each.shape[1:] == (1,) else each for each in arrays]

@@ -1,10 +1,12 @@
 """`sample`: validate, run the chains, label."""
 
+import json
 import os
 import secrets
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,13 @@ from lsm._chain.trace import Trace
 from lsm._fit import pointwise
 from lsm._fit.build import build_fit, empty_traces
 from lsm._fit.diagnose import convergence_warning
-from lsm._fit.model_warnings import doubts
+from lsm._fit.model_warnings import model_warnings
 from lsm._fit.stream import StoredDraws
-from lsm._gibbs.gibbs_chain import GibbsChain
+from lsm._gibbs.gibbs_chain import GibbsChain, check_parts
+from lsm._hmc.finder import StartFinder
 from lsm._hmc.hmc_chain import HMCChain
 from lsm._likelihood.data import check_weights, prepare
+from lsm._likelihood.packing import Packing
 from lsm._model.model import Model, checked_model
 from lsm._network.arguments import flag, whole
 from lsm._network.network import Network, checked_network
@@ -77,6 +81,14 @@ def sample(
         Whether to examine the fit and warn if it is doubtful.
     log_likelihood
         Whether to add each dyad's log-likelihood in each draw, for ArviZ's `loo` and `compare`.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, seed=1, progress=False)
+    >>> fit.posterior["position"].dims
+    ('chain', 'draw', 'node', 'layer', 'time', 'coordinate')
     """
     if isinstance(model, samplers._Settings):
         raise TypeError("The second argument is the model; pass the sampler as sampler=...")
@@ -86,6 +98,8 @@ def sample(
     seed = None if seed is None else whole("seed", seed, least=0)
     progress, check = flag("progress", progress), flag("check", check)
     check_weights(network, model)
+    if not isinstance(sampler, samplers.HMC):
+        check_parts(Packing(network, model))
     start = checked_start(init, init_intercept, network, model)
 
     with ExitStack() as cleanup:
@@ -125,7 +139,11 @@ def sample(
     with ignoring_ctrl_c():
         stored = StoredDraws(store.path) if store is not None and plan.batch else None
         fit = build_fit(job, running, traces, n_draws, seconds, stored)
-        found = [*doubts(job, fit), convergence_warning(fit)] if check else []
+        found: list[str | None] = []
+        if check:
+            found = [*model_warnings(job, fit)]
+            fit["sample_stats"].attrs["warnings"] = json.dumps(found)
+            found.append(convergence_warning(fit))
     for doubt in filter(None, found):
         warnings.warn(doubt, stacklevel=2)
     return pointwise.with_log_likelihood(fit) if log_likelihood else fit
@@ -142,7 +160,8 @@ def _checked_sampler(sampler: Any) -> Any:
 
 
 def make_chains(job: Job, traces: Trace) -> list[Chain]:
-    kind = HMCChain if isinstance(job.sampler, samplers.HMC) else GibbsChain
+    is_hmc = isinstance(job.sampler, samplers.HMC)
+    kind: Any = HMCChain if is_hmc else partial(GibbsChain, finder=StartFinder)
     seeds = np.random.SeedSequence(job.plan.seed).spawn(job.plan.chains)
     return [kind(job, seed, Trace(*own)) for seed, *own in zip(seeds, *traces, strict=True)]
 
@@ -157,7 +176,8 @@ def _run(
     if store is None:
         seconds, interrupted = run_chains(chains, cores, progress, lambda chain: None)
     else:
-        store.restore(chains)
+        for notice in store.restore(chains):
+            warnings.warn(notice, stacklevel=3)
         seconds, interrupted = run_chains(chains, cores, progress, store.save_if_due)
         seconds += store.earlier_seconds
         with ignoring_ctrl_c():

@@ -13,7 +13,7 @@ from typing import Any
 from numba.extending import overload
 from numpy.polynomial import Chebyshev, Polynomial
 
-from lsm._vector.jit import inline
+from lsm._vector.jit import OVERLOAD, inline
 from lsm._vector.simd import (
     Pack,
     exponent_field,
@@ -61,11 +61,11 @@ def exp(x: Pack) -> Pack:
     raise TypeError("packs exist only in compiled code")
 
 
-@overload(exp, strict=False, jit_options={"forceinline": True, "_nrt": False})
+@overload(exp, **OVERLOAD)
 def _exp(x: Any) -> Any:
     double = x.real.bitwidth == 64
     # The floors keep results, and their products, clear of slow subnormal numbers. At its ceiling
-    # a double is infinite, while a force stays finite.
+    # a double is infinite, while a gradient stays finite.
     floor, ceiling = (-600.0, 710.0) if double else (-50.0, 60.0)
     rounder, coefficients = _rounder(double), _exp_polynomial(10 if double else 4)
 
@@ -83,7 +83,7 @@ def logistic(x: Pack) -> Pack:
     raise TypeError("packs exist only in compiled code")
 
 
-@overload(logistic, strict=False, jit_options={"forceinline": True, "_nrt": False})
+@overload(logistic, **OVERLOAD)
 def _logistic(x: Any) -> Any:
     if x.real.bitwidth == 64:
         return lambda x: 1.0 / (1.0 + exp(-x))
@@ -106,7 +106,7 @@ def log(x: Pack) -> Pack:
     raise TypeError("packs exist only in compiled code")
 
 
-@overload(log, strict=False, jit_options={"forceinline": True, "_nrt": False})
+@overload(log, **OVERLOAD)
 def _log(x: Any) -> Any:
     double = x.real.bitwidth == 64
     rounder, bias = _rounder(double), 1023.0 if double else 127.0

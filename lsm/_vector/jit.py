@@ -11,6 +11,8 @@ from typing import Any
 import numba
 from numba.core.codegen import get_host_cpu_features
 
+from lsm._vector.linking import LinkOnly
+
 # Vectors wider than the processor's would spill out of its registers. Tests set the variable.
 VECTOR_BYTES = int(
     os.environ.get("LSM_VECTOR_BYTES") or (64 if "+avx512f" in get_host_cpu_features() else 32)
@@ -22,12 +24,31 @@ _ROOT = Path(__file__).parents[2]
 # Kernels allocate nothing, so they can do without reference counts, whose atomic updates would
 # cost more than a short row. NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = _OPTIONS | {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkOnly,
+}
+# For `numba.extending.overload`, which chooses a function's body by the types of its arguments.
+OVERLOAD: dict[str, Any] = {
+    "strict": False,
+    "jit_options": {
+        "forceinline": True,
+        "_nrt": False,
+        "no_cfunc_wrapper": True,
+        "pipeline_class": LinkOnly,
+    },
+}
 
 
 def inline(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a small function into each of its callers."""
     return numba.njit(forceinline=True, **_INTERNAL | options)(function)
+
+
+def macro(function: Callable[..., Any]) -> Any:
+    """Like `inline`, but pasted in before typing. Only so can it return a view of an address."""
+    return numba.njit(inline="always", **_INTERNAL)(function)
 
 
 def internal(function: Callable[..., Any]) -> Any:

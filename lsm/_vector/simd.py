@@ -69,7 +69,8 @@ def _broadcast(*kinds: Any, mask: bool = False) -> Any:
     packs = [kind for kind in kinds if isinstance(kind, PackType)]
     if len({pack.real for pack in packs}) != 1:
         return None
-    return PackType(packs[0].real, max(p.dim for p in packs), max(p.stack for p in packs), mask)
+    dim = max(p.dim for p in packs) if all(p.dim for p in packs) else 0
+    return PackType(packs[0].real, dim, max(p.stack for p in packs), mask)
 
 
 def _cellwise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -80,7 +81,8 @@ def _cellwise(emit: Callable[..., Any]) -> Callable[..., Any]:
             for kind, value in zip(signature.args, values, strict=True)
         ]
         cells = zip(*operands, strict=True)
-        return cgutils.pack_array(builder, [emit(builder, *cell) for cell in cells])
+        vectors = [emit(builder, *cell) for cell in cells]
+        return cgutils.pack_array(builder, vectors, signature.return_type.vector)
 
     return generate
 

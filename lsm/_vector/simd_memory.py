@@ -55,17 +55,26 @@ def _loader(stacked: bool) -> Any:
 load_rows, load_row = _loader(stacked=True), _loader(stacked=False)
 
 
-@intrinsic
-def store_rows(_: Any, matrix: Any, column: Any, pack: Any) -> Any:
-    """Store each place in the stack in the row of that number."""
+def _storer(adding: bool) -> Any:
+    def typer(_: Any, matrix: Any, column: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            locate = _locator(context, builder, matrix, values[0])
+            for place, vector in enumerate(cgutils.unpack_tuple(builder, values[2])):
+                at = locate(place, values[1], pack.vector)
+                builder.store(
+                    builder.fadd(vector, builder.load(at, align=1)) if adding else vector,
+                    at,
+                    align=1,
+                )
+            return context.get_dummy_value()
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        locate = _locator(context, builder, matrix, values[0])
-        for place, vector in enumerate(cgutils.unpack_tuple(builder, values[2])):
-            builder.store(vector, locate(place, values[1], pack.vector), align=1)
-        return context.get_dummy_value()
+        return types.void(matrix, types.intp, pack), generate
 
-    return types.void(matrix, types.intp, pack), generate
+    return intrinsic(typer)
+
+
+# Both take (matrix, column, pack), and put each place in the stack in the row of that number.
+store_rows, add_to_rows = _storer(adding=False), _storer(adding=True)
 
 
 @intrinsic
@@ -93,7 +102,9 @@ def load_points(_: Any, dim: Any, points: Any, node: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         locate = _locator(context, builder, points, values[1])
         pointers = [locate(k, values[2], pack.vector) for k in range(pack.dim)]
-        return cgutils.pack_array(builder, [builder.load(at, align=1) for at in pointers])
+        return cgutils.pack_array(
+            builder, [builder.load(at, align=1) for at in pointers], pack.vector
+        )
 
     return pack(dim, points, types.intp), generate
 
@@ -110,7 +121,7 @@ def stack_points(_: Any, dim: Any, stack: Any, points: Any, node: Any) -> Any:
             for k, place in pack.cells
         ]
         return cgutils.pack_array(
-            builder, [splat(builder, pack, builder.load(p)) for p in pointers]
+            builder, [splat(builder, pack, builder.load(p)) for p in pointers], pack.vector
         )
 
     return pack(dim, stack, points, types.intp), generate
@@ -162,7 +173,8 @@ add_to_stack = _accumulator(lambda builder, vectors, add: [_fold(builder, vector
 def sum_coordinates(_: Any, pack: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         add = partial(builder.fadd, flags=FUSE)
-        stacks = zip(*_by_coordinate(builder, pack, values[0]), strict=True)
+        zeros = [[ir.Constant(pack.vector, None)] * pack.stack]
+        stacks = zip(*_by_coordinate(builder, pack, values[0]) or zeros, strict=True)
         return cgutils.pack_array(builder, [reduce(add, vectors) for vectors in stacks])
 
     return PackType(pack.real, 1, pack.stack)(pack), generate

@@ -47,8 +47,8 @@ def log_gamma(x: Pack) -> Pack:
 
 
 @inline
-def rough_digamma(x: Pack) -> Pack:
-    """Good to 2e-4, which is enough for a force."""
+def approximate_digamma(x: Pack) -> Pack:
+    """Good to 2e-4, which is enough for a gradient."""
     far = x + 2.5
     return log(far) + (1 / 24) / (far * far) - 1.0 / x - (2.0 * x + 3.0) / ((x + 1.0) * (x + 2.0))
 

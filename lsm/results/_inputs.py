@@ -3,7 +3,8 @@
 import xarray as xr
 
 from lsm._fit.storage import network_of
-from lsm._model.model import Model, model_of
+from lsm._formats.settings import model_of
+from lsm._model.model import Model
 from lsm._network.network import Network
 
 

@@ -1,6 +1,7 @@
 import ctypes
 from dataclasses import replace
 
+import naive
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
 
@@ -23,6 +24,7 @@ SAMPLERS = {
     "MRSG": MRSG(q=0.25),
     "AMRSG": AMRSG(every=20),
     "AMRSG diminishing": AMRSG(every=20, shift=1, diminishing=True, proposal="haario"),
+    "AMRSG with a rule": AMRSG(every=20, rule=lambda window: 1 / (1 + 9 * window.squared_jump)),
     "B-MRSG": MRSG(blocks=3),
     "B-AMRSG": AMRSG(blocks="core-periphery", every=20),
     "HMC": HMC(),
@@ -42,7 +44,7 @@ MODELS = {
     "bipartite": {"rows": 3, "nodes": 7},
     "binomial": {"model": {"family": "binomial", "trials": 4}},
     **{name: {"model": {"family": name} | DISPERSED} for name in DISPERSED_FAMILIES},
-    "covariates": {"covariates": True},
+    "covariates": {"covariates": naive.covariates},
     "sociality": {"model": {"node_effects": True}},
     "distance coefficients": {"model": MIXED | {"distance_coefficients": True}, "layers": 2},
     "clusters": {"model": LEARNED | {"clusters": 3}},
@@ -58,7 +60,8 @@ ALL_PARTS = {
     | {"family": ("poisson", "binomial", "normal"), "clusters": 2}
     | {"node_effects": True, "distance_coefficients": True},
     **{"layers": 3, "times": 2, "nodes": 5},
-    **dict.fromkeys(["directed", "missing", "covariates", "own_trials"], True),
+    **dict.fromkeys(["directed", "missing", "own_trials"], True),
+    "covariates": naive.covariates,
 }
 EVERYTHING = {"model": MIXED | LEARNED, "layers": 2, "times": 3}
 
@@ -76,6 +79,65 @@ def test_every_model_keeps_the_joint_distribution(name, sampler):
     assert worst(scores) < LIMIT, scores
 
 
+UNEVEN = (0, 1, 2, 6)
+SHRUNK = {"shrinkage": True, "node_effects": True}
+# Models that differ only in their priors share their compiled sums.
+FOR_ALL_SAMPLERS = {
+    "brownian": {"model": LEARNED | {"dynamics": "brownian"}, "times": UNEVEN},
+    "fixed map": {"model": LEARNED | {"dynamics": "fixed", "node_effects": True}, "times": 3},
+    "receivers": {"model": {"node_effects": "receiver"}, "directed": True},
+    "reverting": {"model": {"intercepts": "mean-reverting", "node_effects": True}, "times": UNEVEN},
+    "pooled intercepts": {"model": {"standardize": True, "node_effects": True}, "times": 4},
+    "standardised roles": {
+        "model": {"standardize": True, "intercepts": "mean-reverting"},
+        **{"covariates": naive.role_covariates, "offset": True},
+        **{"directed": True, "layers": 2, "times": 2},
+    },
+    "inner product": {"model": LEARNED | {"distance": "inner-product"}, "times": 2},
+    "shrinkage": {"model": SHRUNK | LEARNED | {"clusters": 2}, "times": 2, "iterations": 60},
+}
+FOR_HMC = {
+    "regression": {
+        "model": {"dim": 0, "node_effects": True, "pair_effects": True},
+        "directed": True,
+    },
+    "varying effects": {"model": SHRUNK | {"effects_vary": True}, "times": UNEVEN},
+    "eigenmodel with arcs": {
+        "model": SHRUNK
+        | {"distance": "inner-product", "distance_coefficients": "per-coordinate"}
+        | {"pair_effects": True, "effects_vary": True, "dynamics": "fixed"},
+        **{"directed": True, "missing": True, "layers": 2, "times": 2, "nodes": 5},
+    },
+    "weights by layer": {
+        "model": {"distance_coefficients": "per-coordinate", "pair_effects": True},
+        **{"layers": 3, "rows": 3},
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "sampler"),
+    [
+        *((name, "GS") for name in FOR_ALL_SAMPLERS),
+        *((name, "HMC") for name in FOR_ALL_SAMPLERS | FOR_HMC),
+    ],
+)
+def test_every_further_part_keeps_the_joint_distribution(name, sampler):
+    scores = z_scores(Case(SAMPLERS[sampler], **(FOR_ALL_SAMPLERS | FOR_HMC)[name]))
+    assert worst(scores) < LIMIT, scores
+
+
+@pytest.mark.parametrize(
+    ("name", "field"),
+    [("brownian", "step_lengths"), ("reverting", "gaps"), ("varying effects", "gaps")],
+)
+def test_gaps_of_the_wrong_length_fail(name, field):
+    def even_out(chain):
+        getattr(chain.job.prior, field)[:] = 0.3
+
+    assert worst(z_scores(Case(HMC(), **(FOR_ALL_SAMPLERS | FOR_HMC)[name]), even_out)) > LIMIT
+
+
 def with_all_parts(sampler, replicates=2000):
     iterations = 12 if isinstance(sampler, HMC) else 120
     return Case(sampler, **ALL_PARTS, iterations=iterations, replicates=replicates)
@@ -88,18 +150,21 @@ def test_all_parts_at_once_keep_the_joint_distribution(name):
 
 
 @pytest.mark.parametrize("sampler", [GS(), HMC()], ids=["GS", "HMC"])
-@pytest.mark.parametrize("field", ["coefficient_var", "scale_var", "cluster_mean_var"])
-def test_a_wrong_prior_on_any_part_fails(field, sampler):
+@pytest.mark.parametrize("part", ["coefficients", "n_intercepts", "cluster_mean_var"])
+def test_a_wrong_prior_on_any_part_fails(part, sampler):
     def widen(chain):
-        owner = getattr(chain, "engine", None) or chain
-        owner.prior = owner.prior._replace(**{field: 30 * getattr(owner.prior, field)})
+        owner = getattr(chain, "engine", chain)
+        if part == "cluster_mean_var":
+            owner.prior = owner.prior._replace(cluster_mean_var=30 * owner.prior.cluster_mean_var)
+        else:  # the distance coefficients start where the intercepts end
+            blocks = owner.prior.blocks
+            blocks["variance"][blocks["start"] == getattr(owner.prior.offsets, part)] *= 30
 
     assert worst(z_scores(with_all_parts(sampler, 700), widen)) > LIMIT
 
 
 def drop_intercept_prior(chain):
-    owner = getattr(chain, "engine", None) or chain
-    owner.prior = owner.prior._replace(intercept_var=1e6)
+    chain.job.prior.blocks["variance"][0] = 1e6
 
 
 def miscount_nodes(chain):
@@ -120,11 +185,12 @@ def test_a_poor_screening_stage_costs_no_correctness():
     def screen_on_other_weights(chain):
         data = chain.job.data
         chain.decoy = Evaluator(replace(data, storage=Weights(0 * data.storage.weights)))
-        rough = compiled(data.form, "rough_change").ctypes
-        table = chain.decoy.likelihood().table
-        chain.callback = type(rough)(lambda _, *arguments: rough(table, *arguments))
+        single = compiled(data.form, "single_change").ctypes
+        other = chain.decoy.likelihood().data
+        chain.callback = type(single)(lambda _, *arguments: single(other, *arguments))
         address = ctypes.cast(chain.callback, ctypes.c_void_p).value
-        chain.likelihood = chain.likelihood._replace(rough_change=address)
+        functions = chain.likelihood.functions._replace(single_change=address)
+        chain.likelihood = chain.likelihood._replace(functions=functions)
 
     scores = z_scores(Case(GS(), model={"family": "poisson"}), screen_on_other_weights)
     assert worst(scores) < LIMIT, scores
@@ -133,7 +199,7 @@ def test_a_poor_screening_stage_costs_no_correctness():
 @pytest.mark.parametrize("clusters", [None, 2], ids=["one Gaussian", "clusters"])
 def test_jumps_alone_keep_the_joint_distribution(clusters):
     def only_jumps(chain):
-        chain.engine.ladder.log_step[:] = -2.5  # trajectories would wash a small error out
+        chain.engine.ladder.log_step_size[:] = -2.5  # trajectories would wash a small error out
         chain.choices[JUMPS] = 30
 
     scores = z_scores(Case(HMC(), model=LEARNED | {"clusters": clusters}, times=3), only_jumps)
@@ -148,9 +214,9 @@ def test_resting_hot_rungs_and_repeats_keep_the_joint_distribution():
     assert worst(scores) < LIMIT, scores
 
 
-def test_tempering_with_the_wrong_power_fails():
+def test_tempering_at_the_wrong_temperature_fails():
     def heat(chain):
-        chain.engine.ladder.power[0] = 0.9
+        chain.engine.ladder.inverse_temperature[0] = 0.9
 
     assert worst(z_scores(Case(HMC(tempering=True), **EVERYTHING), heat)) > 2 * LIMIT
 

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist, pdist
 import lsm
 from lsm._chain import large
 from lsm._chain.plan import Plan, long_run_notice
-from lsm._hmc.spectral_layout import outline
+from lsm._hmc.spectral_layout import spectral_layout
 from lsm._likelihood.cost import forced_path, uses_fourier
 from lsm._likelihood.data import prepare
 from lsm._likelihood.evaluator import Evaluator
@@ -64,13 +64,15 @@ def test_the_likelihood_and_its_gradient_are_the_direct_ones(name, gaps):
     net = with_gaps(net, rng) if gaps else net
     data = prepare(net, model)
     x = data.kernel_positions(rng.normal(size=(70, *data.position_shape[:3])))
-    theta = rng.normal(0, 0.5, data.layout.size) * (np.arange(data.layout.size) < data.layout.free)
+    theta = rng.normal(0, 0.5, data.offsets.size) * (
+        np.arange(data.offsets.size) < data.offsets.free
+    )
     found = []
     for evaluator in Evaluator(data), FourierEvaluator(data, slices_of(net, model)):
-        sums, on_x, on_theta = np.zeros((2, data.layout.scales)), x + 1, 0 * theta
-        total = evaluator.call("total", x, theta, 0, data.layout.scales, sums)
-        evaluator.call("force", x, theta, on_x, on_theta)
-        found.append((total, sums, on_x, on_theta))
+        sums, grad_x, grad_theta = np.zeros((2, data.offsets.n_intercepts)), x + 1, 0 * theta
+        total = evaluator.call("total", x, theta, 0, data.offsets.n_intercepts, sums)
+        evaluator.call("gradient", x, theta, grad_x, grad_theta)
+        found.append((total, sums, grad_x, grad_theta))
     for direct, fourier, tolerance in zip(*found, (1e-7, 1e-7, 0.02, 0.05), strict=True):
         np.testing.assert_allclose(fourier, direct, rtol=0, atol=tolerance)
 
@@ -172,7 +174,7 @@ def test_every_big_component_is_laid_flat_and_apart():
     ties = sparse.coo_array((net.edge_weight, net.edge_index[:, :2].T), (1000, 1000))
     twice = sparse.block_diag([ties + ties.T] * 2, format="csr")
     tied = np.flatnonzero(twice.sum(axis=1)[:1000] >= 5)
-    halves = outline(twice, 2, np.random.default_rng(0)).reshape(2, 1000, 2)[:, tied]
+    halves = spectral_layout(twice, 2, np.random.default_rng(0)).reshape(2, 1000, 2)[:, tied]
     for half in halves:
         true = net.truth["position"].values[tied, 0, 0]
         assert np.corrcoef(pdist(half), pdist(true))[0, 1] > 0.95

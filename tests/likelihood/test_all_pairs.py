@@ -25,17 +25,17 @@ def twin(points, charges, bump):
     eta, weight = bump.level - (offset**2).sum(axis=0), np.outer(u, v) * (1 - np.eye(len(u)))
     value = np.logaddexp(0, eta) if bump.saturates else np.exp(eta)
     slope = weight * np.exp(eta - value * bump.saturates)
-    on_points = -2 * ((slope + slope.T) * offset).sum(axis=2)
-    return (weight * value).sum(), on_points, slope.sum(), [slope.sum(axis=1), slope.sum(axis=0)]
+    grad_points = -2 * ((slope + slope.T) * offset).sum(axis=2)
+    return (weight * value).sum(), grad_points, slope.sum(), [slope.sum(axis=1), slope.sum(axis=0)]
 
 
 def assert_matches(total, gradient, points, charges, bump):
-    expected, on_points, on_level, on_charges = twin(points, charges, bump)
+    expected, grad_points, grad_level, grad_charges = twin(points, charges, bump)
     assert total == pytest.approx(expected, rel=1e-13, abs=1e-8)
-    assert np.abs(gradient.points - on_points).max() < 3e-4 * np.abs(on_points).max()
-    assert gradient.level == pytest.approx(on_level, rel=1e-4)
+    assert np.abs(gradient.points - grad_points).max() < 3e-4 * np.abs(grad_points).max()
+    assert gradient.level == pytest.approx(grad_level, rel=1e-4)
     if charges is not None and not bump.saturates:
-        assert np.abs(gradient.log_charges - on_charges).max() < 1e-4 * np.max(on_charges)
+        assert np.abs(gradient.log_charges - grad_charges).max() < 1e-4 * np.max(grad_charges)
 
 
 def some_charges(rng, rows, nodes, bump):

@@ -81,7 +81,8 @@ def check_change(model, network, position, intercept, node):
     moved[node, group, time] = position[node - 1, 0, 0] + 0.3
     y[np.ix_(*[np.arange(len(y)) != node] * 2)] = np.nan  # the rest would only cancel
     before, after = (naive.log_likelihood(y, model, x, intercept) for x in (position, moved))
-    x, point, out = data.kernel_positions(position), moved[node, group, time], np.zeros((2, 2))
+    x, point = data.kernel_positions(position), moved[node, group, time]
+    out = np.zeros((2, *intercept.shape))
     found = Evaluator(data).call("change", x, intercept, group, time, node, point, out)
     assert found == pytest.approx(after - before, rel=1e-9, abs=1e-9 + 1e-14 * abs(before))
     assert out[0].sum() == found
@@ -95,51 +96,54 @@ def test_change_of_one_node_equals_its_twin(model, **case):
 
 @quick
 @given(**examples)
-def test_rough_change_is_near_its_twin_and_reverses_exactly(model, **case):
+def test_single_precision_change_is_near_its_twin_and_reverses_exactly(model, **case):
     network, position, intercept = example(model, **case)
-    data, out = prepare(network, model), np.zeros((2, 2))
+    data = prepare(network, model)
+    out = np.zeros((2, *intercept.shape))
     x, point, call = data.kernel_positions(position), np.full(model.dim, 0.25), Evaluator(data).call
     exact = call("change", x, intercept, 0, 0, 1, point, out)  # itself tested against the twin
     x, point = x.astype(np.float32), point.astype(np.float32)
-    there = call("rough_change", x, intercept, 0, 0, 1, point, out)
+    there = call("single_change", x, intercept, 0, 0, 1, point, out)
     x[0, 0, :, 1], point = point, x[0, 0, :, 1].copy()
     assert there == pytest.approx(exact, rel=1e-4, abs=0.01)
-    assert call("rough_change", x, intercept, 0, 0, 1, point, out) == pytest.approx(-there, **EXACT)
+    assert call("single_change", x, intercept, 0, 0, 1, point, out) == pytest.approx(
+        -there, **EXACT
+    )
 
 
-def check_force(model, network, position, intercept):
+def check_gradient(model, network, position, intercept):
     data = prepare(network, model)
     x = data.kernel_positions(position)
-    on_x, on_intercept = np.empty_like(x), np.empty_like(intercept)
-    Evaluator(data).call("force", x, intercept, on_x, on_intercept)
+    grad_x, grad_intercept = np.empty_like(x), np.empty_like(intercept)
+    Evaluator(data).call("gradient", x, intercept, grad_x, grad_intercept)
     expected = naive.gradient(naive.dense(network), model, position, intercept)
     n = len(position)
-    np.testing.assert_allclose(on_x, data.kernel_positions(expected[0]), rtol=1e-3, atol=2e-4 * n)
-    np.testing.assert_allclose(on_intercept, expected[1], rtol=1e-3, atol=2e-4 * n)
+    np.testing.assert_allclose(grad_x, data.kernel_positions(expected[0]), rtol=1e-3, atol=2e-4 * n)
+    np.testing.assert_allclose(grad_intercept, expected[1], rtol=1e-3, atol=2e-4 * n)
 
 
 @quick
 @given(**examples)
-def test_force_equals_its_twin_in_single_precision(model, **case):
-    check_force(model, *example(model, **case))
+def test_gradient_equals_its_twin_in_single_precision(model, **case):
+    check_gradient(model, *example(model, **case))
 
 
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
-def test_force_equals_its_twin_across_strips(kind):
-    check_force(MODELS[0], *example(MODELS[0], 2 * STRIP + 21, kind, times=1))
+def test_gradient_equals_its_twin_across_strips(kind):
+    check_gradient(MODELS[0], *example(MODELS[0], 2 * STRIP + 21, kind, times=1))
 
 
-def test_huge_counts_get_a_force_in_double_precision():
+def test_huge_counts_get_a_gradient_in_double_precision():
     model = lsm.Model("poisson", position_var=1.0)
     network = lsm.simulate(model, nodes=20, intercept=18.0, seed=1)
     position, intercept = network.truth["position"].values, np.array([[17.5]])
     data = prepare(network, model)
     x = data.kernel_positions(position)
-    on_x, on_intercept = np.empty_like(x), np.empty_like(intercept)
-    Evaluator(data).call("force", x, intercept, on_x, on_intercept)
+    grad_x, grad_intercept = np.empty_like(x), np.empty_like(intercept)
+    Evaluator(data).call("gradient", x, intercept, grad_x, grad_intercept)
     expected = naive.gradient(naive.dense(network), model, position, intercept)
-    np.testing.assert_allclose(on_x, data.kernel_positions(expected[0]), rtol=1e-9)
-    np.testing.assert_allclose(on_intercept, expected[1], rtol=1e-9)
+    np.testing.assert_allclose(grad_x, data.kernel_positions(expected[0]), rtol=1e-9)
+    np.testing.assert_allclose(grad_intercept, expected[1], rtol=1e-9)
 
 
 def test_long_rows_of_the_largest_factors_do_not_overflow():
@@ -167,13 +171,13 @@ def test_the_twins_are_scipys_distributions():
     np.testing.assert_allclose(naive.LOG_DENSITY["poisson"](7, eta, None), expected)
 
 
-@pytest.mark.parametrize("name", ["change", "total", "force"])
+@pytest.mark.parametrize("name", ["change", "total", "gradient"])
 def test_inner_loops_are_vector_code_without_calls_to_exp(name):
     network, _, _ = example(MODELS[0], 4)
     function = functions._BUILDERS[name](prepare(network, MODELS[0]).form)
     words = [numba.intp] * function.__code__.co_argcount
     code = numba.cfunc(numba.float64(*words), **jit._OPTIONS)(function).inspect_llvm()  # uncached
-    vector = f"<{2 * jit.LANES} x float>" if name == "force" else f"<{jit.LANES} x double>"
+    vector = f"<{2 * jit.LANES} x float>" if name == "gradient" else f"<{jit.LANES} x double>"
     assert f"fmul nsz contract {vector}" in code
     assert "llvm.exp." not in code
 
@@ -181,8 +185,8 @@ def test_inner_loops_are_vector_code_without_calls_to_exp(name):
 def test_the_other_width_of_vector_passes_too():
     tests = Path(__file__).parent
     chosen = [
-        f"{tests}/test_kernels.py::test_huge_counts_get_a_force_in_double_precision",
-        f"{tests}/test_kernels.py::test_force_equals_its_twin_across_strips[bipartite]",
+        f"{tests}/test_kernels.py::test_huge_counts_get_a_gradient_in_double_precision",
+        f"{tests}/test_kernels.py::test_gradient_equals_its_twin_across_strips[bipartite]",
         f"{tests}/test_kernels.py::test_long_rows_of_the_largest_factors_do_not_overflow",
         f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-mesh]",
         f"{tests}/test_all_pairs.py::test_each_method_matches_the_twin[2-2-even-near]",

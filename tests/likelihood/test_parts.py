@@ -84,22 +84,23 @@ def check_sums(network, model, values, twin):
     exact = twin()
     assert evaluator.loglik(x, theta) == pytest.approx(exact, rel=1e-11, abs=1e-10)
 
-    moved, out = values["position"].copy(), np.zeros((2, 3))
+    moved, out = values["position"].copy(), np.zeros((2, 3, 2))
     moved[2, 0, 1] += 0.3
     found = evaluator.call("change", x, theta, 0, 1, 2, moved[2, 0, 1], out)
     assert found == pytest.approx(twin(position=moved) - exact, abs=1e-8)
 
     shifts, own = np.array([0.2, -0.3]), np.arange(data.n_nodes) == 1
     shifted = {
-        role: values[role] + own * by for role, by in zip(data.packing.roles, shifts, strict=False)
+        role.block.name: values[role.block.name] + own * shifts[role.block.ends[0]]
+        for role in data.packing.roles
     }
     if shifted:
         found = sum(evaluator.call("effect_change", x, theta, 0, t, 1, shifts, out) for t in (0, 1))
         assert found == pytest.approx(twin(**shifted) - exact, abs=1e-8)
 
-    on_x, on_theta = np.empty_like(x), np.empty_like(theta)
+    grad_x, grad_theta = np.empty_like(x), np.empty_like(theta)
     for _ in range(2):  # the second call must not see what the first left in scratch
-        evaluator.call("force", x, theta, on_x, on_theta)
+        evaluator.call("gradient", x, theta, grad_x, grad_theta)
     for name in values:
         noise = 1e-5 * rng.normal(size=values[name].shape)
         if name == "distance_coefficient":
@@ -107,7 +108,7 @@ def check_sums(network, model, values, twin):
         up, down = (values | {name: values[name] + sign * noise} for sign in (1, -1))
         step = data.packing.theta(up) - data.packing.theta(down)
         terms = np.append(
-            on_theta * step, on_x * data.kernel_positions(up["position"] - down["position"])
+            grad_theta * step, grad_x * data.kernel_positions(up["position"] - down["position"])
         )
         assert terms.sum() == pytest.approx(
             twin(**up) - twin(**down), abs=1e-3 * abs(terms).sum() + 1e-6

@@ -11,8 +11,8 @@ from scipy import sparse
 
 import lsm
 from lsm._fit.storage import network_groups
+from lsm._formats.settings import model_json, model_of
 from lsm._model.design import covariates_of
-from lsm._model.model import model_json, model_of
 from lsm.covariates import absdiff, dyadic, match
 
 NAMES = list("abcd")

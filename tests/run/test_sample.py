@@ -21,8 +21,8 @@ import lsm
 from lsm._chain import plan
 from lsm._chain.chain import Chain
 from lsm._fit.align import align
+from lsm._formats.settings import model_of
 from lsm._likelihood import threaded
-from lsm._model.model import model_of
 from lsm._run import threads
 from lsm.samplers import AMRSG, GS, HMC, MRSG
 

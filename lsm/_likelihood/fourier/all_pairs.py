@@ -28,15 +28,18 @@ def gradient(points: Array, charges: Array | None, bump: Bump) -> Gradient:
     parts = _parts(points, charges, bump, exact=False)
     if len(parts) == 1 and parts[0][1] is None:
         return parts[0][0].gradient()
-    on_level = 0.0 if parts else math.nan
-    on_points, on_charges = np.full(points.shape, on_level), np.full((2, points.shape[1]), on_level)
+    grad_level = 0.0 if parts else math.nan
+    grad_points, grad_charges = (
+        np.full(points.shape, grad_level),
+        np.full((2, points.shape[1]), grad_level),
+    )
     for part, nodes in parts:
         own = part.gradient()
-        on_level += own.level
-        _add(on_points, nodes, own.points)
+        grad_level += own.level
+        _add(grad_points, nodes, own.points)
         if charges is not None and own.log_charges is not None:
-            _add(on_charges, nodes, own.log_charges)
-    return Gradient(on_points, on_level, on_charges)
+            _add(grad_charges, nodes, own.log_charges)
+    return Gradient(grad_points, grad_level, grad_charges)
 
 
 def _add(whole: Array, nodes: Array | None, part: Array) -> None:

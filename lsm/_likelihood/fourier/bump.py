@@ -10,7 +10,7 @@ from scipy.special import expit
 from lsm._vector.arrays import Array
 
 _DROPPED = 1e-8  # the most that all pairs beyond the reach add to an exact sum
-_ROUGH_DEPTH = 11.0  # a force ignores pairs whose linear predictor is this far below zero
+_GRADIENT_DEPTH = 11.0  # a gradient ignores pairs whose linear predictor is this far below zero
 
 
 class Bump(NamedTuple):
@@ -30,8 +30,8 @@ class Bump(NamedTuple):
 
     def reach(self, total_charge: float, exact: bool) -> float:
         """The distance beyond which pairs are left out, given the sum of all pairs' charges."""
-        depth = math.log(max(total_charge, 1.0) / _DROPPED) if exact else _ROUGH_DEPTH
-        return math.sqrt(max(self.level + depth, _ROUGH_DEPTH))
+        depth = math.log(max(total_charge, 1.0) / _DROPPED) if exact else _GRADIENT_DEPTH
+        return math.sqrt(max(self.level + depth, _GRADIENT_DEPTH))
 
     def spacing(self, exact: bool) -> float:
         """A grid spacing at which splines give the bump to rounding error, or to about 1e-5.

@@ -7,7 +7,7 @@ import numpy as np
 from lsm._vector.arrays import Array
 from lsm._vector.jit import kernel
 
-_TILE_BITS = 14  # the positions and forces of so many nodes fit in the second-level cache
+_TILE_BITS = 14  # the positions and gradients of so many nodes fit in the second-level cache
 _BLOCK = 1024  # terms added before their sum joins the rest, which limits rounding
 
 
@@ -32,7 +32,7 @@ def squared_lengths(links: Links, points: Array) -> Array:
 
 
 @kernel
-def stretch(links: Links, coordinates: tuple[Array, ...]) -> float:
+def weighted_length(links: Links, coordinates: tuple[Array, ...]) -> float:
     """The sum of weight times squared length."""
     overall = 0.0
     for start in range(0, len(links.weight), _BLOCK):
@@ -46,14 +46,16 @@ def stretch(links: Links, coordinates: tuple[Array, ...]) -> float:
     return overall
 
 
-def pull(links: Links, points: Array, out: Array) -> None:
-    """Subtract the gradient of `stretch`, in single precision, from `out`."""
-    _pull(links, tuple(points), np.empty(2 * points.size, np.float32), out)
+def subtract_gradient(links: Links, points: Array, out: Array) -> None:
+    """Subtract the gradient of `weighted_length`, in single precision, from `out`."""
+    _subtract_gradient(links, tuple(points), np.empty(2 * points.size, np.float32), out)
 
 
 @kernel
-def _pull(links: Links, coordinates: tuple[Array, ...], packed: Array, out: Array) -> None:
-    """A node's position and force lie side by side in `packed`, and cost one cache miss."""
+def _subtract_gradient(
+    links: Links, coordinates: tuple[Array, ...], packed: Array, out: Array
+) -> None:
+    """A node's position and gradient lie side by side in `packed`, and cost one cache miss."""
     dim = len(coordinates)
     for node in range(out.shape[1]):
         for k in range(dim):
@@ -63,9 +65,9 @@ def _pull(links: Links, coordinates: tuple[Array, ...], packed: Array, out: Arra
         source, target = 2 * dim * links.source[link], 2 * dim * links.target[link]
         weight = np.float32(links.weight[link])
         for k in range(dim):
-            tension = weight * (packed[source + k] - packed[target + k])
-            packed[source + dim + k] -= tension
-            packed[target + dim + k] += tension
+            slope = weight * (packed[source + k] - packed[target + k])
+            packed[source + dim + k] -= slope
+            packed[target + dim + k] += slope
     for node in range(out.shape[1]):
         for k in range(dim):
             out[k, node] += 2 * packed[2 * dim * node + dim + k]

@@ -61,12 +61,12 @@ class Mesh:
         for charge, other, out in zip(self.charges, self.spectra[::-1], felt, strict=True):
             field = fft.irfftn(other * transfer, self.shape).reshape(1, -1)
             splines.gather(self.stencil, self.points, charge, self.scratch, field, out)
-        on_charges = None
+        grad_charges = None
         if not self.bump.saturates:
             own = self.charges[0] * self.charges[-1] * self.bump.value(np.zeros(1))
-            on_charges = felt[[0, -1], -1] - own
-        on_points = np.add(felt[0, :-1], felt[-1, :-1], out=felt[0, :-1])
-        return Gradient(on_points, self._summed(slope, self.bump.slope), on_charges)
+            grad_charges = felt[[0, -1], -1] - own
+        grad_points = np.add(felt[0, :-1], felt[-1, :-1], out=felt[0, :-1])
+        return Gradient(grad_points, self._summed(slope, self.bump.slope), grad_charges)
 
     def _spectrum_of(self, charge: Array) -> Array:
         grid = np.zeros(self.shape)

@@ -44,7 +44,7 @@ class Cells(NamedTuple):
 class Near:
     """Points (coordinate, node), of which those in `meshed` ignore each other.
 
-    `width` is at least the bump's reach. Only an exact list gives `total`, and only a rough one
+    `width` is at least the bump's reach. Only an exact list gives `total`, and only an inexact one
     `gradient`.
     """
 
@@ -94,13 +94,13 @@ class Near:
         return float(sums.sum())
 
     def gradient(self) -> Gradient:
-        on_points = np.zeros_like(self.cells.points)
-        on_charges = None if self.charges is None else np.zeros_like(self.charges)
-        on_level = _gradient(self.cells, self.charges, *self.bump, on_points, on_charges)
+        grad_points = np.zeros_like(self.cells.points)
+        grad_charges = None if self.charges is None else np.zeros_like(self.charges)
+        grad_level = _gradient(self.cells, self.charges, *self.bump, grad_points, grad_charges)
         return Gradient(
-            self._unsorted(on_points[: self.dim]),
-            on_level,
-            None if on_charges is None else self._unsorted(on_charges),
+            self._unsorted(grad_points[: self.dim]),
+            grad_level,
+            None if grad_charges is None else self._unsorted(grad_charges),
         )
 
 
@@ -181,13 +181,13 @@ def _gradient(
     charges: Array | None,
     level: float,
     saturates: bool,
-    on_points: Array,
-    on_charges: Array,
+    grad_points: Array,
+    grad_charges: Array,
 ) -> float:
-    node, on_level, zero = 0, 0.0, full_like(staircase(np.float32, STACK), 0.0)
+    node, grad_level, zero = 0, 0.0, full_like(staircase(np.float32, STACK), 0.0)
     while node < cells.n_loose:
         count, here = _next_stack(cells, node), stack_points(3, STACK, cells.points, node)
-        pull, sent, received = full_like(here, 0.0), zero, zero
+        grad_here, sent, received = full_like(here, 0.0), zero, zero
         for strip in range(len(cells.strips)):
             j, last = cells.windows[strip, 0], cells.windows[strip, 1]
             while j < last:
@@ -198,17 +198,17 @@ def _gradient(
                 if charges is not None:
                     out, into = _both_ways(charges, node, j)
                     forth, back = forth * out, back * into
-                    add_to_lanes(on_charges[:1], j, back)
-                    add_to_lanes(on_charges[1:], j, forth)
+                    add_to_lanes(grad_charges[:1], j, back)
+                    add_to_lanes(grad_charges[1:], j, forth)
                 sent, received = sent + forth, received + back
-                push = 2.0 * (forth + back) * offset
-                pull -= push
-                add_to_lanes(on_points, j, push)
+                grad_others = 2.0 * (forth + back) * offset
+                grad_here -= grad_others
+                add_to_lanes(grad_points, j, grad_others)
                 j += n_lanes(rate)
-        add_to_stack(on_points, node, pull)
+        add_to_stack(grad_points, node, grad_here)
         if charges is not None:
-            add_to_stack(on_charges[:1], node, sent)
-            add_to_stack(on_charges[1:], node, received)
-        on_level += sum_all(sent + received)
+            add_to_stack(grad_charges[:1], node, sent)
+            add_to_stack(grad_charges[1:], node, received)
+        grad_level += sum_all(sent + received)
         node += count
-    return on_level
+    return grad_level

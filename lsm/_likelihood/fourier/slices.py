@@ -10,6 +10,7 @@ import numpy as np
 
 from lsm._likelihood.fourier import all_pairs, links
 from lsm._likelihood.fourier.bump import Bump
+from lsm._model.families import FAMILIES
 from lsm._model.model import Model
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
@@ -37,7 +38,7 @@ class Slice:
     def total(self, points: Array, level: float, effects: Array | None) -> tuple[float, float]:
         """The sum over ties, and what the sums of the bump take from it."""
         bump, charges = Bump(level, self.saturates), self._charges(effects)
-        linear = self.weight * level - links.stretch(self.ties, tuple(points))
+        linear = self.weight * level - links.weighted_length(self.ties, tuple(points))
         if effects is not None:
             linear += (self.strength * effects).sum()
         bumps = self.share * all_pairs.total(points, charges, bump)
@@ -52,20 +53,24 @@ class Slice:
         """In the points, the level and the effects."""
         bump, charges = Bump(level, self.saturates), self._charges(effects)
         pairs = all_pairs.gradient(points, charges, bump)
-        on_points = np.multiply(pairs.points, -self.share, out=pairs.points)
-        on_level = self.weight - self.share * pairs.level
-        links.pull(self.ties, points, on_points)
+        grad_points = np.multiply(pairs.points, -self.share, out=pairs.points)
+        grad_level = self.weight - self.share * pairs.level
+        links.subtract_gradient(self.ties, points, grad_points)
         missing = self.missing
-        if len(missing.weight):  # a missing dyad pulls like a tie of its expected weight
+        if len(missing.weight):  # a missing dyad counts like a tie of its expected weight
             expected = bump.slope(links.squared_lengths(missing, points))
             missing = missing._replace(weight=expected * self._missing_charges(charges))
-            links.pull(missing, points, on_points)
-            on_level += missing.weight.sum()
+            links.subtract_gradient(missing, points, grad_points)
+            grad_level += missing.weight.sum()
         if effects is None or pairs.log_charges is None:
-            return on_points, on_level, None
-        on_ends = self.strength - self.share * pairs.log_charges
-        on_ends += [np.bincount(end, missing.weight, points.shape[1]) for end in missing[:2]]
-        return on_points, on_level, on_ends if len(effects) == 2 else on_ends.sum(0, keepdims=True)
+            return grad_points, grad_level, None
+        grad_ends = self.strength - self.share * pairs.log_charges
+        grad_ends += [np.bincount(end, missing.weight, points.shape[1]) for end in missing[:2]]
+        return (
+            grad_points,
+            grad_level,
+            grad_ends if len(effects) == 2 else grad_ends.sum(0, keepdims=True),
+        )
 
     def _charges(self, effects: Array | None) -> Array | None:
         if effects is None:
@@ -90,6 +95,12 @@ def slices_of(network: Network, model: Model) -> list[Slice]:
 
     lists = rows(network.edge_index), rows(network.missing_index), np.ndindex(n_layers, n_times)
     return [
-        Slice(network, ties, missing, network.absent[:, layer, time], families[layer] != "poisson")
+        Slice(
+            network,
+            ties,
+            missing,
+            network.absent[:, layer, time],
+            not FAMILIES[families[layer]].log_linear,
+        )
         for ties, missing, (layer, time) in zip(*lists, strict=True)
     ]

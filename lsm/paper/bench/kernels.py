@@ -46,7 +46,7 @@ def kernel_times(nodes: int = 500) -> pd.DataFrame:
         x, level = data.kernel_positions(network.truth["position"].values), np.full((1, 1), 5.0)
         call = Evaluator(data).call
         for name, real, action in [
-            ("gradient", np.float32, partial(call, "force", x, level, 0 * x, 0 * level)),
+            ("gradient", np.float32, partial(call, "gradient", x, level, 0 * x, 0 * level)),
             ("log-likelihood", np.float64, partial(call, "total", x, level, 0, 1, np.zeros(2))),
         ]:
             start = np.linspace(0, 1, _VECTORS, dtype=real)[:, None].copy()

@@ -62,9 +62,9 @@ def _engine_at_truth(network: Network, path: str) -> Any:
 def _timings(engine: Any, jumps: int) -> dict[str, float]:
     x, theta = (array[0].copy() for array in engine.ladder.replicas[:2])
     evaluator, steps = engine.evaluator, round(large.usual_gradients(engine.job.network) / STAGES)
-    engine.ladder.log_step[0] = math.log(1.5 / steps)
+    engine.ladder.log_step_size[0] = math.log(1.5 / steps)
     iterate = partial(engine.run, Schedule(1, float(steps), float(steps), jumps, 0.8), 0, 1)
-    gradient = partial(evaluator.call, "force", x, theta, 0 * x, 0 * theta)
+    gradient = partial(evaluator.call, "gradient", x, theta, 0 * x, 0 * theta)
     gradient()
     return {
         "gradient ms": _milliseconds(gradient),

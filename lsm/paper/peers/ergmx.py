@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from lsm._model.blocks import effect_names
 from lsm._model.design import covariates_of, trials_of
-from lsm._model.model import InverseGamma, Model, effect_names
+from lsm._model.model import Model
+from lsm._model.variances import InverseGamma
 from lsm._network.network import Network
 from lsm.paper.peers.common import Draws, Settings, Start, ergmm_arguments
 

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from lsm._model.model import InverseGamma, Model
+from lsm._model.model import Model
+from lsm._model.variances import InverseGamma
 from lsm._network.network import Network
 from lsm.paper import machine
 from lsm.paper.peers.common import Draws, Settings, Start, adjacency, family_of

@@ -1,0 +1,104 @@
+"""Whether the priors on intercepts and coefficients change the answer, from the draws alone.
+
+Raise a prior to a power. The derivative of any posterior mean in that power is its covariance with
+the log prior (Kallioinen, Paananen, Bürkner and Vehtari 2024, on power-scaling).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from lsm._chain.chain import Job
+from lsm._fit.convergence import ess_bulk
+from lsm._model.model import Model
+from lsm._vector.arrays import Array
+
+_SIZEABLE = 0.5  # of a posterior standard deviation
+_MOSTLY_PRIOR = 0.5  # of the posterior precision
+_PRIOR_REACH = 4.0  # prior standard deviations
+
+
+def prior_warnings(job: Job, fit: xr.DataTree) -> Iterator[str]:
+    draws, informed = _as_the_priors_see_them(job, fit), job.data.totals > 0
+    crude: dict[str, Array | int] = {
+        "intercept": job.data.first_theta[: informed.size],
+        "coefficient": 0,
+    }
+    # Where there are no ties, or no dyads, an intercept is left to its prior by design.
+    targets = {
+        "intercept": draws["intercept"][..., informed.ravel()],
+        "coefficient": draws["coefficient"],
+    }
+    level = draws.get("intercept_level", targets["intercept"])
+    if job.model.standardize and level.size:
+        mean = level.mean(axis=-1, keepdims=True)
+        level = np.concatenate([level - mean, mean], axis=-1)
+    for name, values in {"intercept": level, "coefficient": draws["coefficient"]}.items():
+        field = f"{name}_sd"
+        prior_sd = getattr(job.model, field)
+        if conflict := _conflict(name, draws[name], crude[name], prior_sd):
+            yield conflict
+        elif prior_sd == getattr(Model, field) and values.size:
+            energy = (values**2).sum(axis=-1) / (2 * prior_sd**2)
+            yield from _sensitivity(job, field, energy, targets)
+
+
+def _as_the_priors_see_them(job: Job, fit: xr.DataTree) -> dict[str, Array]:
+    """Each as (chain, draw, entry)."""
+    posterior, units = fit.children["posterior"].dataset, job.data.packing.predictor.standardization
+    lead = posterior.sizes["chain"], posterior.sizes["draw"]
+    coefficient = (
+        posterior["coefficient"].values if "coefficient" in posterior else np.zeros((*lead, 0))
+    )
+    shift = units.intercept_shift(coefficient)[..., None]
+    names = filter(posterior.__contains__, ["intercept", "intercept_level"])
+    levels = {name: posterior[name].values.reshape(*lead, -1) + shift for name in names}
+    return levels | {"coefficient": coefficient * units.sd}
+
+
+def _conflict(name: str, draws: Array, crude: Array | int, prior_sd: float) -> str | None:
+    """Data in large units ask for values that any prior of the usual width rules out.
+
+    A learned dispersion can absorb the conflict, so a `crude` estimate stands beside the draws.
+    """
+    far = np.maximum(np.abs(draws.mean(axis=(0, 1))), np.abs(crude))
+    shift = far * draws.std(axis=(0, 1)) / prior_sd**2  # by the prior, in posterior sd
+    if not (held_back := (far > _PRIOR_REACH * prior_sd) & (shift > _SIZEABLE / 2)).any():
+        return None
+    return (
+        f"The data put the {name} {far[held_back].max():.3g} from zero, and its prior holds it "
+        f"back ({name}_sd={prior_sd:g}). Change the units, or raise {name}_sd."
+    )
+
+
+def _sensitivity(job: Job, field: str, energy: Array, targets: dict[str, Array]) -> Iterator[str]:
+    """`energy` is minus the log prior in each draw."""
+    draws = np.concatenate(list(targets.values()), axis=-1)
+    names = ["an intercept"] * targets["intercept"].shape[-1]
+    names += [f"the coefficient {each.name!r}" for each in job.data.packing.predictor.covariates]
+    if (
+        not (ess := float(ess_bulk(energy))) > 0
+        or not (sd := draws.std(axis=(0, 1))).all()
+        or not names
+    ):
+        return
+    z, energy = (draws - draws.mean(axis=(0, 1))) / sd, (energy - energy.mean())[..., None]
+    noise = 2 * energy.std() / np.sqrt(ess)
+    share = (z**2 * energy).mean(axis=(0, 1)) - 2 * noise
+    # In a normal posterior, this is the whole way to where a flat prior would put the mean.
+    shift = (abs((z * energy).mean(axis=(0, 1))) - noise) / (1 - share.clip(0, _MOSTLY_PRIOR))
+    severity = np.maximum(shift / _SIZEABLE, share / _MOSTLY_PRIOR)
+    if (moved := np.flatnonzero(severity > 1)).size == 0:
+        return
+    worst = list(dict.fromkeys(names[k] for k in moved[np.argsort(-severity[moved])]))
+    effect = f"moves it by {shift.max():.1f} posterior standard deviations or more"
+    if shift.max() < _SIZEABLE:
+        effect = "supplies most of its precision"
+    remedy = f"Raise {field}, or choose a value that says what you believe"
+    if not job.model.standardize:
+        remedy = f"Use Model(standardize=True), or raise {field}"
+    yield (
+        f"The answer for {' and '.join(worst[:3])} depends on the default prior "
+        f"({field}={getattr(job.model, field):g}), which {effect}. {remedy}."
+    )

@@ -1,0 +1,37 @@
+"""The search for a start, which any sampler can put before its own stages."""
+
+from lsm._chain.chain import Chain, Rivals, Stage
+from lsm._chain.start import State
+from lsm._hmc.engine import Engine
+from lsm._hmc.large_start import LargeStart
+from lsm._hmc.search import Search, search_effort
+
+
+class StartFinder:
+    """Stages of about so many nominal `seconds`. There are none if the start was given.
+
+    The engine has room for at least `rungs` and `log_rows`, for a chain that goes on with it.
+    """
+
+    def __init__(self, chain: Chain, seconds: float, rungs: int = 1, log_rows: int = 1) -> None:
+        job = chain.job
+        effort = search_effort(job, seconds)
+        if job.searches:
+            rungs, log_rows = max(rungs, effort.slots), max(log_rows, effort.log_rows)
+        self.engine = Engine(chain, rungs, log_rows)
+        self.search = Search(self.engine, effort) if job.searches else None
+        self.stages: list[Stage] = []
+        if job.start.kind == "search":
+            self.stages = (self.search or LargeStart(self.engine)).stages
+
+    def compile(self) -> None:
+        self.engine.compile()
+
+    @property
+    def state(self) -> State:
+        replicas = self.engine.ladder.replicas
+        return replicas.x[0], replicas.theta[0], replicas.hyper[0]
+
+    @property
+    def rivals(self) -> Rivals | None:
+        return None if self.search is None else self.search.rivals

@@ -1,0 +1,53 @@
+"""Masses from the weights alone, for where gradients would be mistaken for curvature."""
+
+import numpy as np
+
+from lsm._chain.chain import Job
+from lsm._hmc.phase import Mass
+from lsm._likelihood.data import Data
+from lsm._likelihood.offsets import EFFECT, FIRST
+from lsm._vector.arrays import Array
+
+_WITHOUT_TIES = 0.1  # the information about an effect whose dyads are all zero
+
+
+def guess_masses(job: Job, hyper: Array, inverse_temperature: float, mass: Mass) -> None:
+    """Fill `mass`."""
+    data, model, offsets = job.data, job.model, job.data.offsets
+    groups, n_times, dim, _ = data.position_shape
+    strength = inverse_temperature * job.neighbours.strength.reshape(groups, -1)
+    totals = inverse_temperature * data.totals
+    mass.node[:, : data.n_nodes] = (2 * strength + 1 / hyper[FIRST]) / n_times
+
+    intercepts, weights, dispersions, coefficients, levels, coordinate_sds, _, effects, *_ = (
+        np.split(mass.theta, offsets)
+    )
+    intercepts[:] = totals.ravel() + 1 / model.intercept_sd**2
+    by_layer = totals[1:].sum(axis=1).repeat(len(weights) // max(len(totals) - 1, 1))
+    weights[:] = by_layer + 1 / model.distance_coefficient_sd**2
+    dispersions[:] = inverse_temperature * len(data.information) / (2 * len(totals)) + 1
+    coefficients[:] = 1
+    levels[:] = 10 * totals.shape[1]
+    coordinate_sds[:] = 4 * groups * n_times * data.n_nodes
+    effects[:] = np.resize(strength.sum(axis=0), len(effects)) + 1 / hyper[EFFECT]
+    for placed in data.packing.blocks.values():
+        if placed.sd_at >= 0:
+            own = mass.theta[placed.span]
+            own[:] = _WITHOUT_TIES
+            for places in placed.places(job.network, job.network.edge_index):
+                np.add.at(mass.theta, places, inverse_temperature * data.information / 2)
+            mass.theta[placed.sd_at] = 2 * np.minimum(own, 1).sum()
+
+    per_time = groups * dim * data.n_nodes
+    mass.scalars[:] = 2 * per_time + 4 * totals.sum(), 1 + per_time * (n_times - 1) / 2
+    mass.ridge[:] = 0
+
+
+def raise_light_masses(mass: Array, data: Data) -> None:
+    """Slow down the nodes whose gradient is small, in place.
+
+    Nodes without ties would otherwise fly into their neighbours, and among thousands of them some
+    would do so in every trajectory.
+    """
+    typical = mass[..., : data.n_nodes].mean(axis=-1, keepdims=True)
+    np.maximum(mass, np.minimum(0.1 * typical, 1 / data.position_shape[1]), out=mass)

@@ -1,0 +1,50 @@
+"""Learning the masses in warm-up, from squared gradients."""
+
+import math
+
+from lsm._chain.prior import Prior
+from lsm._hmc import non_centred
+from lsm._hmc.integrator import coordinate_var
+from lsm._hmc.phase import FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase, blend
+from lsm._likelihood.offsets import STEP
+from lsm._vector.jit import inline, internal
+
+THETA_MASS = 1.5  # the intercepts oppose the scale, which makes the pair stiffer than either
+
+
+@inline
+def _adapt_nodes(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
+    """Aim at whitened gradients of unit variance, in the coordinates where the mass has a say."""
+    for group in range(phase.u.shape[0]):
+        for node in range(prior.n_nodes):
+            h = mass.node[group, node]
+            square, shares = 0.0, 1e-300
+            for k in range(phase.u.shape[2]):
+                curvature = h * coordinate_var(prior, phase.theta, k)
+                variance = 1 / (curvature + phase.first_precision)
+                square += curvature * variance**2 * phase.grad_u[group, 0, k, node] ** 2
+                shares += curvature * variance
+            mass.node[group, node] = blend(h, h * square / shares, rate * min(shares, 1.0))
+
+
+@internal
+def adapt(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
+    """Move the masses toward the gradient of the last kick."""
+    _adapt_nodes(prior, phase, mass, rate)
+    non_centred.adapt(prior, phase, mass, rate)
+    has_ridge, grad_scale = mass.scalars[SCALE] < FROZEN, phase.grad_scalars[SCALE]
+    size = 0.0
+    for place in range(prior.offsets.effects):
+        size += phase.grad_theta[place] ** 2 / mass.theta[place]
+    # Normalised least squares: the ridge is where the gradient in the scale varies least.
+    pace = rate * grad_scale / (1 + rate * size)
+    for place in range(prior.offsets.non_centred):
+        grad = phase.grad_theta[place]
+        if has_ridge and place < prior.offsets.effects and math.isfinite(pace * grad):
+            mass.ridge[place] -= pace * grad / mass.theta[place]
+        mass.theta[place] = blend(mass.theta[place], THETA_MASS * grad**2, rate)
+    if has_ridge:
+        mass.scalars[SCALE] = blend(mass.scalars[SCALE], grad_scale**2, rate)
+    if prior.shape[STEP] > 0 and mass.scalars[LOG_STEP_VAR] < FROZEN:
+        square = phase.grad_scalars[LOG_STEP_VAR] ** 2
+        mass.scalars[LOG_STEP_VAR] = blend(mass.scalars[LOG_STEP_VAR], square, rate)

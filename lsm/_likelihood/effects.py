@@ -1,0 +1,166 @@
+"""Blocks indexed by node or by pair, as the loops over dyads see them.
+
+However many blocks a model has, they are first summed: by node, into one row for sources and one
+for targets, and by pair, into one matrix. The gradient in those sums is then spread back.
+
+A row of `Descriptor.node_blocks` has the columns below. `pair_places` is (block, direction, height,
+width), with each dyad's place in `theta`, and `pair_sds` has the place of each block's sd.
+"""
+
+import numpy as np
+
+from lsm._likelihood.descriptor import STACK, Descriptor
+from lsm._likelihood.form import Form, only_with
+from lsm._likelihood.slice_parameters import Slice
+from lsm._vector.addresses import view
+from lsm._vector.arrays import Array
+from lsm._vector.jit import inline, macro
+from lsm._vector.simd import Pack
+from lsm._vector.simd_memory import (
+    add_to_lanes,
+    add_to_rows,
+    add_to_stack,
+    load_row,
+    load_rows,
+    stack_row,
+)
+
+# The end of a dyad, places in `theta` (-1 for no sd), and strides there.
+END, SD_AT, START, BY_NODE, BY_LAYER, BY_TIME = range(6)
+
+
+@inline
+def _ends(part: Slice) -> tuple[int, int]:
+    """Which end of a dyad the rows and the columns are: a transpose has targets in its rows."""
+    return part.at[2], part.data.directions - 1 - part.at[2]
+
+
+@inline
+def _node_block(
+    data: Descriptor, theta: Array, number: int, layer: int, time: int
+) -> tuple[Array, int, float]:
+    """A block's row, where its values in one slice start, and their factor."""
+    block = view(data.node_blocks, (number + 1, 6), np.int64)[number]
+    start = block[START] + layer * block[BY_LAYER] + time * block[BY_TIME]
+    return block, start, theta[block[SD_AT]] if block[SD_AT] >= 0 else 1.0
+
+
+@only_with("node_effects")
+def sum_node_blocks(
+    form: Form, data: Descriptor, theta: Array, layer: int, time: int
+) -> Descriptor:
+    sums = view(data.node_sums, (data.directions, data.width), np.float64)
+    for end in range(data.directions):
+        for node in range(data.nodes):
+            sums[end, node] = 0.0
+    for number in range(data.n_node_blocks):
+        block, start, sd = _node_block(data, theta, number, layer, time)
+        own, stride = sums[block[END]], block[BY_NODE]
+        for node in range(data.nodes):
+            own[node] += sd * theta[np.uint64(start + node * stride)]
+    return data
+
+
+@only_with("node_effects")
+def add_node_sums(form: Form, eta: Pack, part: Slice, node: int, j: int) -> Pack:
+    row, column = _ends(part)
+    sums = view(part.data.node_sums, (2, part.data.width), np.float64)
+    return eta + stack_row(eta, sums, row, node) + load_row(eta, sums, column, j)
+
+
+@macro
+def _grad_node_sums(form: Form, data: Descriptor) -> Array:
+    return view(data.grad_node_sums, (2, 1, data.width), form.real)
+
+
+@only_with("node_effects")
+def add_to_columns(form: Form, slope: Pack, part: Slice, j: int) -> Pack:
+    add_to_lanes(_grad_node_sums(form, part.data)[_ends(part)[1]], j, slope)
+    return slope
+
+
+@only_with("node_effects")
+def add_to_own_rows(form: Form, slopes: Pack, part: Slice, node: int) -> Pack:
+    add_to_stack(_grad_node_sums(form, part.data)[_ends(part)[0]], node, slopes)
+    return slopes
+
+
+@only_with("node_effects")
+def spread_to_node_blocks(
+    form: Form, data: Descriptor, theta: Array, layer: int, time: int, grad_theta: Array
+) -> Descriptor:
+    """Move the gradient in one slice's sums to the blocks, and leave zeros behind."""
+    grad_sums = _grad_node_sums(form, data)
+    for number in range(data.n_node_blocks):
+        block, start, sd = _node_block(data, theta, number, layer, time)
+        own, stride = grad_sums[block[END], 0], block[BY_NODE]
+        for node in range(data.nodes):
+            grad_theta[np.uint64(start + node * stride)] += sd * own[node]
+        for node in range(data.nodes if block[SD_AT] >= 0 else 0):
+            grad_theta[block[SD_AT]] += theta[start + node * stride] * own[node]
+    for end in range(data.directions):
+        for node in range(data.nodes):
+            grad_sums[end, 0, node] = 0.0
+    return data
+
+
+@inline
+def _pair_arrays(data: Descriptor) -> tuple[Array, Array]:
+    shape = data.n_pair_blocks, data.directions, data.height, data.width
+    return view(data.pair_places, shape, np.int32), view(data.pair_sds, shape[:1], np.int64)
+
+
+@only_with("pair_effects")
+def sum_pair_blocks(
+    form: Form, data: Descriptor, theta: Array, rows: tuple[int, int], whole: bool
+) -> Descriptor:
+    """Fill some rows of the matrix: `whole`, or left of the diagonal."""
+    places, sds = _pair_arrays(data)
+    sums = view(data.pair_sums, places.shape[1:], np.float64)
+    for number in range(len(sds)):
+        sd = theta[sds[number]]
+        for direction in range(data.directions):
+            for row in range(rows[0], rows[1]):
+                own, out = places[number, direction, row], sums[direction, row]
+                for j in range(data.nodes if whole else row):
+                    out[j] = sd * theta[np.uint32(own[j])] + (out[j] if number else 0.0)
+    return data
+
+
+@only_with("pair_effects")
+def add_pair_sums(form: Form, eta: Pack, part: Slice, node: int, j: int) -> Pack:
+    data = part.data
+    sums = view(data.pair_sums, (data.directions, data.height, data.width), np.float64)
+    return eta + load_rows(eta, sums[part.at[2]], node, j)
+
+
+@macro
+def _grad_pair_sums(form: Form, data: Descriptor) -> Array:
+    return view(data.grad_pair_sums, (data.directions, data.height, data.width), form.real)
+
+
+@only_with("pair_effects")
+def add_to_pairs(form: Form, slope: Pack, part: Slice, node: int, j: int) -> Pack:
+    add_to_rows(_grad_pair_sums(form, part.data)[part.at[2], node : node + STACK], j, slope)
+    return slope
+
+
+@only_with("pair_effects")
+def spread_to_pair_blocks(
+    form: Form, data: Descriptor, theta: Array, grad_theta: Array
+) -> Descriptor:
+    """Move the gradient in the matrix to the blocks, and leave zeros behind."""
+    places, sds = _pair_arrays(data)
+    grad_sums = _grad_pair_sums(form, data)
+    for number in range(len(sds)):
+        sd, grad_sd = theta[sds[number]], 0.0
+        for direction in range(data.directions):
+            for row in range(data.first_row, data.last_row):
+                own, slopes = places[number, direction, row], grad_sums[direction, row]
+                for j in range(row):
+                    grad_theta[np.uint32(own[j])] += sd * slopes[j]
+                    grad_sd += theta[np.uint32(own[j])] * slopes[j]
+                for j in range(row if number == len(sds) - 1 else 0):
+                    slopes[j] = 0.0
+        grad_theta[sds[number]] += grad_sd
+    return data

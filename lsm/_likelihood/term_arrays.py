@@ -1,0 +1,93 @@
+"""Covariates, trials and blocks as the tables that `linear_terms` and `effects` describe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsm._likelihood.linear_terms import KINDS
+from lsm._likelihood.packing import Packing
+from lsm._likelihood.weights import dense_shape
+from lsm._model.blocks import SOURCE
+from lsm._model.design import Covariate
+from lsm._network.dyads import all_pairs
+from lsm._network.network import Network
+from lsm._vector.arrays import Array, aligned_zeros
+
+
+class TermArrays(NamedTuple):
+    """All but the last have the names of the `Descriptor`'s fields."""
+
+    sources: Array
+    source_scaling: Array
+    node_blocks: Array
+    pair_sds: Array
+    pair_places: Array
+    values: list[Array]  # what `sources` points to
+
+
+def term_arrays(packing: Packing) -> TermArrays:
+    network, predictor = packing.network, packing.predictor
+    units = predictor.standardization
+    terms = list(zip(predictor.covariates, units.mean, units.sd, strict=True))
+    if predictor.offset is not None:
+        terms.append((predictor.offset, units.offset_mean, 1.0))
+    if predictor.trials is not None and predictor.trials.kind == "dyadic":
+        terms.append((predictor.trials, 0.0, 1.0))
+    sources, scaling, values = [], [], []
+    for covariate, mean, sd in terms:
+        array, factor, shift = _source(network, covariate, mean, sd)
+        strides = [array.strides[axis] * (array.shape[axis] > 1) for axis in range(3)]
+        sources.append([KINDS.index(covariate.kind), array.ctypes.data, *strides])
+        scaling.append([factor, shift])
+        values.append(array)
+    tables = np.array(sources, np.int64), np.array(scaling, float), _node_blocks(packing)
+    return TermArrays(*tables, *_pair_blocks(packing), values)
+
+
+def _source(
+    network: Network, covariate: Covariate, mean: float, sd: float
+) -> tuple[Array, float, float]:
+    """An array, and the factor and shift left to apply. Single precision sees no large numbers."""
+    _, _, n_directions, height, width = dense_shape(network)
+    n = len(network.nodes)
+    if covariate.kind == "dyadic":
+        matrices = ((covariate.values - mean) / sd).transpose(2, 3, 0, 1)
+        array = aligned_zeros((*matrices.shape[:2], n_directions, height, width))
+        array[:, :, -1, :n, :n] = matrices.swapaxes(2, 3)
+        array[:, :, 0, :n, :n] = matrices
+        return array, 1.0, 0.0
+    ends = np.stack(covariate.ends).transpose(2, 0, 1)  # (time, end, node)
+    if covariate.kind != "match" and mean:
+        centres = ends.mean(axis=(0, 2), keepdims=True)
+        mean -= centres.sum() if covariate.kind == "sum" else 0.0
+        ends = ends - centres
+    array = aligned_zeros((1, len(ends), n_directions, 2, width))
+    array[0, :, -1, :, :n] = ends[:, ::-1]
+    array[0, :, 0, :, :n] = ends
+    if covariate.kind != "match":
+        array /= sd
+    return array, 1 / sd, mean / sd
+
+
+def _node_blocks(packing: Packing) -> Array:
+    rows = []
+    for placed in packing.blocks.values():
+        block = placed.block
+        stride = dict(zip(block.dims, np.empty(block.shape, np.int8).strides, strict=True))
+        strides = [stride.get(dim, 0) for dim in ("node", "layer", "time")]
+        # In an undirected network the kernels read one row for both ends.
+        ends = block.ends if packing.network.directed else (SOURCE,) * bool(block.ends)
+        rows += [[end, placed.sd_at, placed.span.start, *strides] for end in ends]
+    return np.array(rows, np.int64)
+
+
+def _pair_blocks(packing: Packing) -> tuple[Array, Array]:
+    network = packing.network
+    blocks = [placed for placed in packing.blocks.values() if placed.block.by_pair]
+    # What is no dyad reads the first of theta's trailing zeros.
+    places = np.full((len(blocks), *dense_shape(network)[2:]), packing.offsets.stored, np.int32)
+    for placed, own in zip(blocks, places, strict=True):
+        source, target = all_pairs(network).T
+        ((index,),) = placed.block.indices(network, source, target, 0, 0)
+        own[0, source, target] = own[-1, target, source] = placed.span.start + index
+    return np.array([placed.sd_at for placed in blocks], np.int64), places

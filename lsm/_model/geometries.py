@@ -1,0 +1,119 @@
+"""What two positions take from the linear predictor. A new geometry is one entry here.
+
+    eta = ... - separation(x[i], x[j])
+
+The compiled functions see packs whose first axis is the coordinate. The derivatives of the
+separation in its two arguments are `factor * chain(1, separation) * directions(x[i], x[j])`; they
+come in three pieces so that the loop over pairs multiplies by none that is constant.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, auto
+
+import numpy as np
+
+from lsm._vector.arrays import Array
+from lsm._vector.elementary import at_least
+from lsm._vector.simd import Pack, sqrt
+from lsm._vector.simd_memory import sum_coordinates
+
+
+class Symmetry(Flag):
+    """Motions of all nodes at once. Axes may always be mirrored and reordered."""
+
+    TRANSLATION = auto()
+    ROTATION = auto()
+
+
+@dataclass(frozen=True)
+class Geometry:
+    name: str
+    between: Callable[[Array, Array, Array], Array]  # in NumPy, of two positions and their weights
+    separation: Callable[[Pack, Pack], Pack]
+    chain: Callable[[Pack, Pack], Pack]
+    directions: Callable[[Pack, Pack], tuple[Pack, Pack]]
+    factor: float
+    symmetry: Symmetry  # what leaves every separation as it is
+    radial: Callable[[Array], Array] | None = None  # of the squared distance, if it grows with that
+    gaussian: bool = False  # exp(-separation) is a Gaussian, as the Fourier path needs
+    signed_weights: bool = False  # a coordinate's weight may be negative
+
+
+def _weighted_product(first: Array, second: Array, weights: Array) -> Array:
+    return np.einsum("...k,...k,...k->...", first, second, weights)
+
+
+def _squared_distance(first: Array, second: Array, weights: Array) -> Array:
+    difference = first - second
+    return _weighted_product(difference, difference, weights)
+
+
+def _squared(first: Pack, second: Pack) -> Pack:
+    difference = first - second
+    return sum_coordinates(difference * difference)
+
+
+def _unchanged(slope: Pack, separation: Pack) -> Pack:
+    return slope
+
+
+def _apart(first: Pack, second: Pack) -> tuple[Pack, Pack]:
+    difference = first - second
+    return difference, -difference
+
+
+SQUARED = Geometry(
+    "squared",
+    between=_squared_distance,
+    separation=_squared,
+    chain=_unchanged,
+    directions=_apart,
+    factor=2.0,
+    symmetry=Symmetry.TRANSLATION | Symmetry.ROTATION,
+    radial=lambda squared: squared,
+    gaussian=True,
+)
+
+
+def _euclidean(first: Pack, second: Pack) -> Pack:
+    difference = first - second
+    return sqrt(sum_coordinates(difference * difference))
+
+
+def _per_distance(slope: Pack, distance: Pack) -> Pack:
+    return slope / at_least(distance, 1e-12)
+
+
+EUCLIDEAN = Geometry(
+    "euclidean",
+    between=lambda first, second, weights: np.sqrt(_squared_distance(first, second, weights)),
+    separation=_euclidean,
+    chain=_per_distance,
+    directions=_apart,
+    factor=1.0,
+    symmetry=Symmetry.TRANSLATION | Symmetry.ROTATION,
+    radial=np.sqrt,
+)
+
+
+def _minus_product(first: Pack, second: Pack) -> Pack:
+    return -sum_coordinates(first * second)
+
+
+def _each_other(first: Pack, second: Pack) -> tuple[Pack, Pack]:
+    return second, first
+
+
+INNER_PRODUCT = Geometry(
+    "inner-product",
+    between=lambda first, second, weights: -_weighted_product(first, second, weights),
+    separation=_minus_product,
+    chain=_unchanged,
+    directions=_each_other,
+    factor=-1.0,
+    symmetry=Symmetry.ROTATION,
+    signed_weights=True,
+)
+
+GEOMETRIES = {each.name: each for each in (SQUARED, EUCLIDEAN, INNER_PRODUCT)}

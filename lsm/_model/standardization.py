@@ -1,0 +1,72 @@
+"""Between coefficients in the user's units and those that the priors and samplers see."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsm._model.design import Covariate
+from lsm._network.dyads import is_dyad
+from lsm._network.network import Network
+from lsm._vector.arrays import Array
+
+_BLOCK = 2**20  # dyads at a time
+
+
+@dataclass(frozen=True)
+class Standardization:
+    """The samplers see (covariate - mean) / sd, and the offset less its mean."""
+
+    mean: Array
+    sd: Array
+    offset_mean: float
+    mixes: list[Array]  # the coefficients of each mixing covariate, of which only contrasts count
+
+    def intercept_shift(self, coefficient: Array) -> Array:
+        """What the samplers' intercepts exceed the user's by, given the user's coefficients."""
+        return np.einsum("...k,k", coefficient, self.mean) + self.offset_mean
+
+    def in_user_units(self, coefficient: Array) -> Array:
+        coefficient = coefficient / self.sd
+        for cells in self.mixes:
+            coefficient[..., cells] -= coefficient[..., cells].mean(axis=-1, keepdims=True)
+        return coefficient
+
+
+def standardization_of(
+    network: Network, covariates: Sequence[Covariate], offset: Covariate | None, wanted: bool
+) -> Standardization:
+    mean, sd = np.zeros(len(covariates)), np.ones(len(covariates))
+    owners = np.array([covariate.mix for covariate in covariates], object)
+    mixes = [np.flatnonzero(owners == name) for name in dict.fromkeys(owners) if name is not None]
+    for cells in mixes:
+        mean[cells] = 1 / len(cells)
+    for place, covariate in enumerate(covariates if wanted else ()):
+        mean[place] = _mean(network, covariate)
+        if covariate.mix is None:
+            sd[place] = np.sqrt(_mean(network, covariate, mean[place], exponent=2))
+        if sd[place] <= 1e-12 * abs(mean[place]):
+            raise ValueError(
+                f"The covariate {covariate.name!r} is {mean[place]:g} on every observed dyad, so "
+                "it cannot be told from the intercept. Leave it out."
+            )
+    offset_mean = _mean(network, offset) if wanted and offset is not None else 0.0
+    return Standardization(mean, sd, offset_mean, mixes)
+
+
+def _mean(network: Network, covariate: Covariate, centre: float = 0.0, exponent: int = 1) -> float:
+    """Of (covariate - centre) ** exponent, over the observed dyads."""
+
+    def summed(values: Array) -> float:
+        return float(((values - centre) ** exponent).sum())
+
+    total = sum(summed(covariate.at(*dyads)) for dyads in _between_present_nodes(network))
+    return (total - summed(covariate.at(*network.missing_index.T))) / max(network.n_dyads, 1)
+
+
+def _between_present_nodes(network: Network) -> Iterator[tuple[Array, Array, int, int]]:
+    for layer, time in np.ndindex(network.shape[1:]):
+        present = np.flatnonzero(~network.absent[:, layer, time])
+        for rows in np.array_split(present, 1 + len(present) ** 2 // _BLOCK):
+            row, column = np.nonzero(is_dyad(network, rows[:, None], present))
+            yield rows[row], present[column], layer, time
