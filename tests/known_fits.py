@@ -7,8 +7,9 @@ import xarray as xr
 import lsm
 from lsm._fit.storage import label_coords, network_groups
 from lsm._formats.settings import model_json
+from lsm._model.blocks import pairs_of
 from lsm._model.model import Model
-from lsm._model.parameters import DIMS_OF
+from lsm._model.parameters import dims_of
 
 
 def ring(nodes, **options):
@@ -49,15 +50,21 @@ def fit_near_truth(net, model, *, chains=2, draws=20, sd=0.05):
     """Independent draws around all that a simulated network was drawn from."""
     rng, variables = np.random.default_rng(0), {}
     for name, true in net.truth.drop_vars("cluster_label", errors="ignore").items():
-        alike = model.positions == "shared" and name.startswith(("position", "cluster"))
-        shape = [1 if alike and dim == "layer" else size for dim, size in true.sizes.items()]
+        alike = {
+            "layer": model.positions == "shared" and name.startswith(("position", "cluster")),
+            "time": model.dynamics == "fixed" and name == "position",
+        }
+        shape = [1 if alike.get(dim) else size for dim, size in true.sizes.items()]
         noise = sd * rng.normal(size=(chains, draws, *shape))
         if name == "distance_coefficient":
-            noise[..., 0] = 0
-        positive = name.endswith(("_var", "_weight")) or name.startswith("dis")
+            noise[:, :, 0] = 0
+        positive = name.endswith(("_var", "_weight", "_persistence")) or name.startswith("dis")
         values = true.values * np.exp(noise) if positive else true.values + noise
-        variables[name] = ("chain", "draw", *DIMS_OF.get(name, ())), values
+        variables[name] = ("chain", "draw", *dims_of(name, model)), values
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), **net.truth.coords}
+    for dim in coords.keys() & {"pair", "arc"}:
+        for end, nodes in zip(("source", "target"), pairs_of(net, dim).T, strict=True):
+            coords[f"{dim}_{end}"] = dim, net.nodes.to_numpy()[nodes]
     groups = {"posterior": xr.Dataset(variables, coords)} | network_groups(net, model)
     fit = xr.DataTree.from_dict(groups)
     fit.attrs["model"] = model_json(model)
@@ -102,6 +109,29 @@ def with_every_part(kind, n=8):
         varying,
         2 * trials,
     )
+
+
+PARTS = {
+    "regression": {"dim": 0, "node_effects": True, "covariates": {"team": ("mix", "team")}},
+    "shrunk": {"dim": 4, "shrinkage": True, "dynamics": "brownian", "clusters": 2},
+    "signed": {"distance": "inner-product", "distance_coefficients": "per-coordinate"},
+    "effects": {
+        "dynamics": "fixed",
+        "node_effects": "sender",
+        "effects_vary": True,
+        "pair_effects": True,
+        "intercepts": "mean-reverting",
+        "offset": ("receiver", "team"),
+    },
+}
+
+
+def fit_with(part, n=8, **options):
+    """A fit near the truth of a directed network with two layers and three uneven times."""
+    model = lsm.Model(intercept_sd=0.5, coefficient_sd=0.5, **PARTS[part])
+    nodes = pd.DataFrame({"team": np.arange(n) % 2}, index=[f"n{i}" for i in range(n)])
+    layout = {"layers": ["x", "y"], "times": [0, 1, 4], "directed": True}
+    return fit_near_truth(lsm.simulate(model, nodes=nodes, seed=2, **layout), model, **options)
 
 
 def reopened(fit, folder):

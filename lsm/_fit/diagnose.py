@@ -6,6 +6,7 @@ the chains. The checks use distances between nodes instead, and everything else 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -18,10 +19,10 @@ from lsm._fit.convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
 from lsm._fit.display_text import shortened
 from lsm._fit.draws import Draws, Values, estimates
 from lsm._fit.posterior import Posterior
-from lsm._fit.quantities import label_table, parameters
+from lsm._fit.quantities import effects, label_table, parameters, places_of, settled_signs
 from lsm._network.arguments import whole
 from lsm._network.labels import plain
-from lsm._network.network import Network
+from lsm._network.network import DIMS, Network
 
 MAX_R_HAT = 1.01
 MAX_DISTANCE_R_HAT = 1.05
@@ -29,6 +30,7 @@ TOLERATED_SHARE = 0.01  # of the distances, above their limit
 MIN_ESS = 100  # in the bulk, for means, and in the tails, for intervals
 _MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
 _MAX_CHECKED = 4000  # distances or node effects in that check, enough to estimate a share of 1%
+_SAMPLED_EFFECTS = 1000  # of a kind of deviation, or of pair or arc effects
 
 
 def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -> pd.DataFrame:
@@ -42,15 +44,16 @@ def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -
         How many distances to check, rounded up so that every node has as many as any other.
         The default is 500 to 1,000, and at least two a node. A small network has all checked.
     seed : int
-        Chooses the pairs.
+        Chooses the pairs, and 1,000 of each kind of deviation, pair or arc effect that has more.
 
     Returns
     -------
     pandas.DataFrame
         Columns quantity, source, target, layer, time, mean, sd, r_hat, ess_bulk and ess_tail.
-        A label that does not apply is None. A node effect has its node in source; a covariate or
-        cluster is in brackets, as in "coefficient[age]". Distances are Euclidean, not squared. A
-        statistic is NaN if its quantity never moved or there are fewer than four draws a chain.
+        A label that does not apply is None. A node effect has its node in source; a covariate,
+        coordinate or cluster is in brackets, as in "coefficient[age]". Distances are Euclidean,
+        not squared. A statistic is NaN if its quantity never moved or there are fewer than four
+        draws a chain.
 
     Examples
     --------
@@ -63,15 +66,16 @@ def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -
     """
     posterior = Posterior.of(fit)
     dyads = sampled_dyads(posterior, distances, seed)
-    nodes = posterior.network.nodes.tolist()
     table, draws = parameters(posterior)
     labels = [table]
     blocks = [_statistics(draws)]
-    for name in posterior.node_effects:
-        labels.append(label_table([[name, node, None, None, None] for node in nodes]))
-        blocks += map(_statistics, _effect_draws(posterior.draws, np.arange(len(nodes)), name))
-    labels.append(_distance_labels(posterior, dyads))
-    blocks += map(_statistics, distance_draws(posterior.draws, dyads))
+    for name in effects(posterior):
+        elements = _sampled_elements(posterior, name, seed)
+        labels.append(_labels(posterior.network, name, places_of(posterior, name, elements)))
+        blocks += map(_statistics, _effect_draws(posterior.draws, elements, name))
+    if posterior.model.dim:
+        labels.append(_distance_labels(posterior, dyads))
+        blocks += map(_statistics, distance_draws(posterior.draws, dyads))
     return pd.concat(labels, ignore_index=True).join(pd.concat(blocks, ignore_index=True))
 
 
@@ -85,20 +89,23 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
             "Run hundreds of draws before trusting the fit."
         )
     labels, draws = parameters(posterior)
-    labels = labels.assign(**mixing(draws))
+    labels = labels.assign(**mixing(draws))[~settled_signs(labels, draws)]
     net = posterior.network
     findings = _parameter_findings(labels, net)
     disputed = labels["quantity"][labels["r_hat"] > MAX_R_HAT]
     modes = False
 
     # Among hundreds of series, a few are over any limit by chance, so these are judged together.
-    dyads = _spaced(sampled_dyads(posterior), _MAX_CHECKED)
-    nodes = _spaced(np.arange(len(net.nodes)), _MAX_CHECKED)
-    crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {
-        "distance": (distance_draws, dyads, dyads[:, :2])
-    }
-    for name in posterior.node_effects:
-        crowds[f"{name} effect"] = partial(_effect_draws, name=name), nodes, nodes[:, None]
+    crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {}
+    if posterior.model.dim:
+        dyads = _spaced(sampled_dyads(posterior), _MAX_CHECKED)
+        crowds["distance"] = distance_draws, dyads, dyads[:, :2]
+    for name in effects(posterior):
+        elements = _spaced(_sampled_elements(posterior, name), _MAX_CHECKED)
+        places = places_of(posterior, name, elements)
+        ends = np.column_stack([places[end] for end in DIMS[:2] if end in places])
+        what = f"{name} effect" if name in posterior.node_effects else name.replace("_", " ")
+        crowds[what] = partial(_effect_draws, name=name), elements, ends
     thinned = posterior.draws.thinned(-(-n_draws // _MAX_CHECKED_DRAWS))
     for what, (read, items, ends) in crowds.items():
         values = np.concatenate([r_hat(block) for block in read(thinned, items)])
@@ -132,7 +139,7 @@ def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
 def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0) -> np.ndarray:
     """Sorted rows of (source, target, layer of `position`, time) that cover every node."""
     n, n_layers, n_times = posterior.network.shape
-    slices = (1 if posterior.shared else n_layers), n_times
+    slices = (1 if posterior.shared else n_layers), (n_times if posterior.moving else 1)
     n_slices = slices[0] * slices[1]
     if count is None:
         count = int(np.clip(n * n_slices, 500, 1000))
@@ -152,6 +159,14 @@ def sampled_dyads(posterior: Posterior, count: int | None = None, seed: int = 0)
     return np.unique(np.column_stack([source, target, *np.unravel_index(where, slices)]), axis=0)
 
 
+def _sampled_elements(posterior: Posterior, name: str, seed: int = 0) -> np.ndarray:
+    """Of a flattened effect. They are random, since a stride could meet only one layer or time."""
+    size = math.prod(posterior.variables[name].shape[2:])
+    if name in posterior.node_effects or size <= _SAMPLED_EFFECTS:
+        return np.arange(size)
+    return np.sort(np.random.default_rng(seed).choice(size, _SAMPLED_EFFECTS, replace=False))
+
+
 def _spaced(items: np.ndarray, limit: int) -> np.ndarray:
     return items[:: -(-len(items) // limit)]
 
@@ -169,18 +184,26 @@ def distance_draws(draws: Draws, dyads: np.ndarray) -> Iterator[np.ndarray]:
         yield table.reshape(len(table), draws.shape[0], -1)
 
 
-def _effect_draws(draws: Draws, nodes: np.ndarray, name: str) -> Iterator[np.ndarray]:
-    for _, table in draws.of_elements(name, nodes):
+def _effect_draws(draws: Draws, elements: np.ndarray, name: str) -> Iterator[np.ndarray]:
+    for _, table in draws.of_elements(name, elements):
         yield table.reshape(len(table), draws.shape[0], -1)
 
 
 def _distance_labels(posterior: Posterior, dyads: np.ndarray) -> pd.DataFrame:
     net = posterior.network
-    axes = net.nodes, net.nodes, net.layers, net.times
-    columns = [axis.take(dyads[:, k]).tolist() for k, axis in enumerate(axes)]
+    places = dict(zip(DIMS, dyads.T, strict=True))
     if posterior.shared and len(net.layers) > 1:
-        columns[2] = [None] * len(dyads)
-    return label_table([["distance", *row] for row in zip(*columns, strict=True)])
+        del places["layer"]
+    if not posterior.moving and len(net.times) > 1:
+        del places["time"]
+    return _labels(net, "distance", places)
+
+
+def _labels(net: Network, quantity: str, places: dict[str, np.ndarray]) -> pd.DataFrame:
+    axes = zip(DIMS, (net.nodes, net.nodes, net.layers, net.times), strict=True)
+    blank = [None] * len(places["source"])
+    columns = [axis.take(places[dim]).tolist() if dim in places else blank for dim, axis in axes]
+    return label_table([[quantity, *row] for row in zip(*columns, strict=True)])
 
 
 def _statistics(draws: np.ndarray) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from lsm._fit.clusters import membership
 from lsm._fit.draws import Draws, Values
 from lsm._fit.storage import label_coords, network_of
 from lsm._formats.settings import model_of
-from lsm._model.model import Model
+from lsm._model.model import Model, position_shape
 from lsm._network.arguments import fraction
 from lsm._network.labels import as_index, plain
 from lsm._network.network import Network
@@ -58,6 +58,18 @@ class Posterior:
     def shared(self) -> bool:
         """Whether one set of positions serves every layer."""
         return self.model.positions == "shared" or len(self.network.layers) == 1
+
+    @property
+    def moving(self) -> bool:
+        """Whether positions differ between times."""
+        return position_shape(self.network, self.model)[2] > 1
+
+    def require_positions(self) -> None:
+        if not self.model.dim:
+            raise ValueError(
+                "This fit has dim=0, so its nodes have no positions. Fit a model with dim of 1 or "
+                "more, or see lsm.results.parameter and lsm.predict for what it has."
+            )
 
     @property
     def node_effects(self) -> list[str]:

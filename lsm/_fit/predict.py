@@ -79,7 +79,7 @@ def predict(
     """
     posterior = Posterior.of(fit)
     net, predictive = posterior.network, Predictive(posterior, draws)
-    table = None if pairs is None else _pair_table(net, pairs)
+    table = None if pairs is None else pair_table(net, pairs)
     later = net.times[:0]
     if times is not None:
         times = list(times) if pd.api.types.is_list_like(times) else [times]
@@ -101,7 +101,7 @@ def predict(
         dense = _all_dyads(net, predictive, forecast, chosen, levels)
         return dense if levels else dense["mean"].rename("prediction")
     levels = central_interval(0.9 if interval is None else interval)
-    dyads = _listed_dyads(net, table, forecast.times, chosen)
+    dyads = listed_dyads(net, table, forecast.times, chosen)
     mean, lower, upper = _summary(predictive, forecast, dyads, levels)
     observed, fitted = np.full(len(dyads), np.nan), dyads[:, 3] < len(net.times)
     observed[fitted] = weights_at(net, dyads[fitted])
@@ -163,7 +163,7 @@ def _summary(
     return result
 
 
-def _listed_dyads(
+def listed_dyads(
     net: Network, table: pd.DataFrame, times: pd.Index, chosen: np.ndarray
 ) -> np.ndarray:
     """Rows of (source, target, layer, time) positions, with every slice that was left open."""
@@ -185,7 +185,7 @@ def _listed_dyads(
     return rows
 
 
-def _pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+def pair_table(net: Network, pairs: Any) -> pd.DataFrame:
     table = pairs if isinstance(pairs, pd.DataFrame) else _table_of_rows(net, pairs)
     spelt = {str(name).strip().casefold(): name for name in table}
     table = table.rename(columns={spelt[d]: d for d in DIMS if d in spelt and d not in table})

@@ -11,7 +11,7 @@ import numpy as np
 from lsm._fit.draws import Values, blocks
 from lsm._fit.posterior import Posterior
 from lsm._model.families import FAMILIES, Family
-from lsm._model.model import Model, position_shape
+from lsm._model.model import Model
 from lsm._model.predictor import Predictor
 from lsm._network.network import Network, describe_dyad
 
@@ -60,7 +60,7 @@ class Predictive:
         self.terms = Terms(posterior.network, posterior.model)
         every = posterior.draws
         variables = {n: each for n, each in every.variables.items() if not n.startswith("cluster_")}
-        if position_shape(posterior.network, posterior.model)[2] == 1:
+        if not posterior.moving:
             variables["position"] = variables["position"].isel(time=slice(1))
         self.draws = replace(every, variables=variables).at_most(draws)
 

@@ -1,4 +1,4 @@
-"""What a fit learned besides its positions and node effects, as labelled series of draws."""
+"""What a fit learned besides its positions, as labelled series of draws."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from lsm._fit.posterior import Posterior
+from lsm._model.blocks import pairs_of
+from lsm._model.geometries import GEOMETRIES
 from lsm._model.model import layers_needing
 from lsm._network.labels import plain
 from lsm._network.network import DIMS
@@ -20,11 +22,24 @@ def learned(posterior: Posterior, name: str) -> xr.DataArray:
     variable = posterior.variables[name]
     if name == "dispersion":
         return variable.isel(layer=layers_needing(name, posterior.model, variable.sizes["layer"]))
-    if name == "distance_coefficient":
+    if name == "distance_coefficient" and not _has_signs(posterior):
         return variable.isel(layer=slice(1, None))
     if name.startswith("cluster_") and posterior.shared and variable.sizes["layer"] > 1:
         return variable.isel(layer=0, drop=True)
     return variable
+
+
+def _has_signs(posterior: Posterior) -> bool:
+    """Whether the first layer's distance coefficients are learned, as 1 or -1."""
+    model = posterior.model
+    signed = GEOMETRIES[model.distance].signed_weights
+    return signed and model.distance_coefficients == "per-coordinate"
+
+
+def settled_signs(labels: pd.DataFrame, draws: np.ndarray) -> np.ndarray:
+    """Which of the `parameters` are signs on which all draws agree. They have no R-hat."""
+    is_weight = labels["quantity"].str.startswith("distance_coefficient[").to_numpy(bool)
+    return is_weight & ((draws == 1).all(axis=(1, 2)) | (draws == -1).all(axis=(1, 2)))
 
 
 def parameters(posterior: Posterior) -> tuple[pd.DataFrame, np.ndarray]:
@@ -44,6 +59,24 @@ def parameters(posterior: Posterior) -> tuple[pd.DataFrame, np.ndarray]:
             rows.append([name + "".join(f"[{k}]" for k in at.values()), None, None, layer, time])
         series.append(variable.values.reshape(*variable.shape[:2], -1).transpose(2, 0, 1))
     return label_table(rows), np.concatenate(series)
+
+
+def effects(posterior: Posterior) -> list[str]:
+    """The variables with a value for each node, pair or arc, positions apart."""
+    return [
+        str(name)
+        for name, variable in posterior.variables.data_vars.items()
+        if name not in TURNED and _CROWDS & set(variable.dims)
+    ]
+
+
+def places_of(posterior: Posterior, name: str, elements: np.ndarray) -> dict[str, np.ndarray]:
+    """For elements of a flattened effect, their positions on those of `DIMS` that it has."""
+    variable = posterior.variables[name]
+    dim, *others = map(str, variable.dims[2:])
+    first, *rest = np.unravel_index(elements, variable.shape[2:])
+    ends = [first] if dim == "node" else pairs_of(posterior.network, dim)[first].T
+    return dict(zip(DIMS, ends, strict=False)) | dict(zip(others, rest, strict=True))
 
 
 def label_table(rows: list[list]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from scipy import stats
 from lsm._fit.diagnose import distance_draws
 from lsm._fit.draws import Values, estimates, estimates_by_block
 from lsm._fit.posterior import Posterior, central_interval, locate_one
-from lsm._fit.predict import _listed_dyads, _pair_table
+from lsm._fit.predict import listed_dyads, pair_table
 from lsm._network.dyads import all_pairs, dyad_list_bytes, in_slices, labelled
 from lsm._network.memory import require_memory
 from lsm.results._variables import with_node_data
@@ -47,7 +47,7 @@ def distances(
         require_memory(2 * dyad_list_bytes(net), "A table of all distances", advice)
         dyads = in_slices(all_pairs(net), np.arange(len(net.layers)), times)
     else:
-        dyads = _listed_dyads(net, _pair_table(net, pairs), net.times, times)
+        dyads = listed_dyads(net, pair_table(net, pairs), net.times, times)
     source, target, layer, time = dyads.T
     stored = np.column_stack([source, target, posterior.position_layer(layer), time])
     distinct, row = np.unique(stored, axis=0, return_inverse=True)

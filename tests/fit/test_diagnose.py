@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
-from known_fits import known_fit, ring
+from known_fits import fit_with, known_fit, ring
 from scipy.signal import lfilter
 
 import lsm
@@ -176,3 +176,46 @@ def test_advice_fits_the_run(nodes, dim, sampler, init, rungs, advised):
     message = convergence_warning(fit)
     remedies = "tempering", "larger dim", "default init", "default sampler", "chains=4", "Clusters"
     assert {remedy for remedy in remedies if remedy in message} == advised
+
+
+def test_effects_of_pairs_and_slices_are_sampled_and_labelled():
+    fit = fit_with("effects", n=40)
+    table = lsm.diagnose(fit)
+    counts = table["quantity"].value_counts()
+    names = ["sender", "sender_deviation", "pair_effect", "arc_effect", "intercept_level"]
+    assert counts[names].tolist() == [40, 240, 780, 1000, 2]
+    assert table.query("quantity == 'distance'")["time"].isna().all()
+    arc = table.query("quantity == 'arc_effect'").iloc[-1]
+    arcs = fit.posterior["arc_effect"].set_index(arc=["arc_source", "arc_target"])
+    assert arc["mean"] == pytest.approx(arcs.sel(arc=(arc["source"], arc["target"])).mean().item())
+    row = table.query("quantity == 'sender_deviation'").iloc[100]
+    own = fit.posterior["sender_deviation"].sel(node=row.source, layer=row.layer, time=row.time)
+    assert row["mean"] == pytest.approx(own.mean().item())
+
+
+def test_a_fixed_map_has_each_distance_once_and_a_regression_has_none():
+    assert (lsm.diagnose(fit_with("effects"))["quantity"] == "distance").sum() == 28
+    fit = fit_with("regression", draws=500)
+    assert "distance" not in set(lsm.diagnose(fit)["quantity"])
+    assert "distance" not in (convergence_warning(fit) or "")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("sender_deviation", "6 of 48 sender deviations, those of node 'n0'."),
+        ("pair_effect", "1 of 28 pair effects, those of node 'n0'."),
+        ("arc_effect", "1 of 56 arc effects, those of node 'n0'."),
+    ],
+)
+def test_warning_names_the_kind_of_effect(name, words):
+    fit = fit_with("effects", draws=300)
+    fit.posterior[name].values[0, :, 0] += 1
+    assert words in convergence_warning(fit)
+
+
+def test_signs_may_be_constant_but_not_disputed():
+    fit = fit_with("signed", draws=1000)
+    assert "distance_coefficient" not in (convergence_warning(fit) or "")
+    fit.posterior["distance_coefficient"].values[0, :, 0, 1] *= -1
+    assert "for the distance_coefficient[1] of layer 'x'" in convergence_warning(fit)
