@@ -12,7 +12,7 @@ import xarray as xr
 from lsm._fit.posterior import Posterior, central_interval
 from lsm._fit.predictive import Predictive
 from lsm._model.families import Family
-from lsm._network.arguments import one_of, whole
+from lsm._network.arguments import flag, one_of, whole
 from lsm._network.dyads import observed_dyads
 from lsm._network.network import Network
 from lsm.checks._flows import FLOWS, Flows
@@ -26,11 +26,14 @@ _OF_ARCS = "reciprocity", "weight reciprocity"
 class _Replicator:
     """Draws new values for the dyads in a fit's likelihood; the others stay as they are."""
 
-    def __init__(self, fit: xr.DataTree, draws: int, seed: int) -> None:
+    def __init__(self, fit: xr.DataTree, draws: int, seed: int, fresh_pair_effects: bool) -> None:
         posterior = Posterior.of(fit)
         self.net = posterior.network
         self.predictive = Predictive(posterior, draws)
         self.rng = np.random.default_rng(whole("seed", seed, least=0))
+        fresh = flag("fresh_pair_effects", fresh_pair_effects)
+        blocks = self.predictive.terms.predictor.blocks
+        self.redrawn = [block.name for block in blocks if fresh and block.by_pair]
         advice = "Score a sample of dyads from lsm.checks.hold_out."
         dyads, y = observed_dyads(self.net, "Drawing every dyad anew", advice)
         counted = self.predictive.terms.describes(dyads, y)
@@ -43,6 +46,8 @@ class _Replicator:
         for place, values in self.predictive.draws.batches():
             for k in range(place.stop - place.start):
                 one = {name: array[k : k + 1] for name, array in values.items()}
+                for name in self.redrawn:
+                    one[name] = self.rng.normal(0, np.sqrt(one[f"{name}_var"]), one[name].shape)
                 yield self.predictive.evaluate(one, self.dyads, draw)[0]
 
     def network(self, y: np.ndarray) -> Network:
@@ -52,10 +57,13 @@ class _Replicator:
         )
 
 
-def replicates(fit: xr.DataTree, *, draws: int = 100, seed: int = 0) -> Iterator[Network]:
+def replicates(
+    fit: xr.DataTree, *, draws: int = 100, seed: int = 0, fresh_pair_effects: bool = False
+) -> Iterator[Network]:
     """A network from each of at most `draws` evenly spaced draws, for statistics of your own.
 
     Missing dyads stay missing and absent nodes absent. Zeros that the family leaves out stay zero.
+    `fresh_pair_effects` is as in `posterior_predictive`.
 
     Examples
     --------
@@ -66,7 +74,7 @@ def replicates(fit: xr.DataTree, *, draws: int = 100, seed: int = 0) -> Iterator
     >>> len(ties)
     20
     """
-    replicator = _Replicator(fit, draws, seed)
+    replicator = _Replicator(fit, draws, seed, fresh_pair_effects)
     return map(replicator.network, replicator)
 
 
@@ -77,6 +85,7 @@ def posterior_predictive(
     draws: int = 100,
     interval: float = 0.9,
     seed: int = 0,
+    fresh_pair_effects: bool = False,
 ) -> pd.DataFrame:
     """The observed distributions of some statistics, beside those of `replicates` of the network.
 
@@ -88,6 +97,9 @@ def posterior_predictive(
         its family has a say in: a continuous one does not decide who is tied.
     interval
         The central share of the replicates that lies between lower and upper.
+    fresh_pair_effects
+        Draw any pair and arc effects anew, from each draw's variance. Fitted ones remember their
+        pair's ties, so only fresh ones put the model's reciprocity to the test.
 
     Returns
     -------
@@ -108,7 +120,7 @@ def posterior_predictive(
     1.0
     """
     levels = central_interval(interval)
-    replicator = _Replicator(fit, draws, seed)
+    replicator = _Replicator(fit, draws, seed, fresh_pair_effects)
     net = replicator.net
     layer_of = replicator.dyads[:, 2]
     families = replicator.predictive.terms.families
