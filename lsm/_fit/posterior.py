@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from lsm._fit.align import align
 from lsm._fit.clusters import membership
 from lsm._fit.draws import Draws, Values
 from lsm._fit.storage import label_coords, network_of
 from lsm._formats.settings import model_of
+from lsm._model.geometries import GEOMETRIES, Symmetry
 from lsm._model.model import Model, position_shape
 from lsm._network.arguments import fraction
 from lsm._network.labels import as_index, plain
@@ -85,16 +87,41 @@ class Posterior:
         shape = self.variables.sizes["chain"], self.variables.sizes["draw"]
         return Draws(variables, shape, np.arange(shape[0] * shape[1]))
 
+    @property
+    def centred(self) -> bool:
+        """Whether the likelihood ignores where the origin is."""
+        return Symmetry.TRANSLATION in GEOMETRIES[self.model.distance].symmetry
+
+    @cached_property
+    def stored_mean(self) -> np.ndarray:
+        return self.draws.only("position").mean(lambda values: values["position"])
+
+    def mapped(self, values: Values) -> np.ndarray:
+        """A batch's positions, for a map.
+
+        Shrunk draws are stored unturned, to match their variances. Axes of like variance then
+        spin, which would blur a mean.
+        """
+        model = self.model
+        if not model.shrinkage or model.distance_coefficients == "per-coordinate":
+            return values["position"]
+        position, symmetry = values["position"].copy(), GEOMETRIES[model.distance].symmetry
+        for group in range(position.shape[2]):
+            align(position[:, :, group], self.stored_mean[:, group], symmetry=symmetry)
+        return position
+
     @cached_property
     def mean_position(self) -> np.ndarray:
         """(node, layer, time, coordinate), with one layer if positions are shared."""
-        return self.draws.only("position").mean(lambda values: values["position"])
+        self.require_positions()
+        return self.draws.only("position").mean(self.mapped)
 
     def position_draws(self, nodes: np.ndarray, layer: int, time: int) -> np.ndarray:
         """(draw, node, coordinate) of a few nodes, one chain after another."""
+        self.require_positions()
         at = np.s_[:, nodes, self.position_layer(layer), time]
         batches = self.draws.only("position").batches()
-        return np.concatenate([values["position"][at] for _, values in batches])
+        return np.concatenate([self.mapped(values)[at] for _, values in batches])
 
     def membership(self, layer: int) -> np.ndarray:
         """(node, cluster): the probabilities of belonging, which the first positions decide."""

@@ -38,7 +38,7 @@ def predict(
     Parameters
     ----------
     fit : xarray.DataTree
-        From `lsm.sample`, or reopened.
+        From `lsm.sample` or `lsm.results.place`, or reopened.
     pairs : DataFrame or list of tuples, optional
         Labels `source` and `target`, then optionally `layer` and `time`; a pair without those is
         predicted in every layer or at all `times`. Of three labels, the last is the time, or the
@@ -186,6 +186,7 @@ def listed_dyads(
 
 
 def pair_table(net: Network, pairs: Any) -> pd.DataFrame:
+    """Pairs as users list them, as a table with the columns source and target, at least."""
     table = pairs if isinstance(pairs, pd.DataFrame) else _table_of_rows(net, pairs)
     spelt = {str(name).strip().casefold(): name for name in table}
     table = table.rename(columns={spelt[d]: d for d in DIMS if d in spelt and d not in table})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import textwrap
 from dataclasses import dataclass, fields
 from html import escape
@@ -15,9 +16,9 @@ from lsm._fit.diagnose import convergence_warning, mixing
 from lsm._fit.display_text import shortened
 from lsm._fit.draws import estimates
 from lsm._fit.posterior import Posterior, central_interval
-from lsm._fit.quantities import parameters
+from lsm._fit.quantities import effects, parameters
 from lsm._model.model import Model
-from lsm._model.variances import InverseGamma
+from lsm._model.terms import Term
 from lsm._network.network import Network
 
 _WIDTH = 100
@@ -129,6 +130,7 @@ def summary(fit: xr.DataTree, *, interval: float = 0.9) -> Summary:
     about = {
         "Network": _network_line(posterior.network),
         "Model": _model_line(posterior.model),
+        **_part_lines(posterior),
         "Sampling": _sampling_line(fit, *posterior.draws.shape),
         "Intervals": f"central {100 * interval:g}%",
     }
@@ -169,15 +171,32 @@ def _model_line(model: Model) -> str:
     parts = []
     for field in fields(model):
         value = getattr(model, field.name)
-        if field.name not in ("family", "dim", "distance") and value == field.default:
+        always = field.name in ("family", "dim") or (field.name == "distance" and model.dim)
+        if not always and value == field.default:
             continue
         if field.name == "covariates":
             parts.append(_counted(len(value), "covariate"))
-        elif isinstance(value, str | int | float | tuple | InverseGamma):
-            parts.append(f"{field.name}={value!r}")
-        else:
+        elif isinstance(value, Term) and value.kind == "dyadic":
             parts.append(f"{field.name} by dyad")
+        else:
+            parts.append(f"{field.name}={value!r}")
     return ", ".join(parts)
+
+
+def _part_lines(posterior: Posterior) -> dict[str, str]:
+    """What the table leaves out, or does not show at a glance."""
+    lines, variables = {}, posterior.variables
+    if "coordinate_var" in variables:
+        variance = np.sort(variables["coordinate_var"].values)[..., ::-1]
+        share = (variance / variance.sum(axis=-1, keepdims=True)).mean(axis=(0, 1))
+        used = 1 + (share.cumsum() < 0.95).sum()
+        lines["Space"] = (
+            f"95% of the variance lies in {used} of {_counted(len(share), 'coordinate')}"
+        )
+    if names := effects(posterior):
+        counts = (f"{name} ({math.prod(variables[name].shape[2:]):,})" for name in names)
+        lines["Effects"] = f"{', '.join(counts)}; see lsm.results.parameter"
+    return lines
 
 
 def _sampling_line(fit: xr.DataTree, n_chains: int, n_draws: int) -> str:
@@ -196,9 +215,10 @@ def _cells(table: pd.DataFrame, name_width: int) -> list[list[str]]:
         decimals = max(0, 1 - int(np.floor(np.log10(sd)))) if 0 < sd < np.inf else 2
         style = f".{decimals}f" if decimals <= 6 and abs(estimate[0]) < 1e7 else ".3g"
         numbers = [format(value, style) for value in estimate]
-        cells.append(
-            [shortened(name, name_width), *numbers, f"{r_hat:.3f}", f"{bulk:.0f}", f"{tail:.0f}"]
+        checks = (
+            text.replace("nan", "-") for text in (f"{r_hat:.3f}", f"{bulk:.0f}", f"{tail:.0f}")
         )
+        cells.append([shortened(name, name_width), *numbers, *checks])
     return cells
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from lsm._fit.posterior import locate_one, locate_some
+from lsm._fit.posterior import Posterior, locate_one, locate_some
 from lsm._network.arguments import flag, whole
 from lsm._network.network import Network
 from lsm.plot._scene import (
@@ -45,6 +45,8 @@ def positions(
     """Posterior mean positions in one layer at one time. Absent nodes are left out.
 
     More than two coordinates are projected on their principal plane; one is drawn against rank.
+    A truer flat map of a fit in many coordinates is that of `lsm.results.point_estimate(fit)`.
+    Under the inner product, grey lines cross at the origin.
 
     Parameters
     ----------
@@ -134,6 +136,8 @@ def paths(
     _require_times(net)
     k = locate_one(net.layers, layer, "layer")
     scene = Scene.of(source, k)
+    if isinstance(source, Posterior) and not source.moving:
+        raise ValueError("This fit has one map for all times. Use lsm.plot.positions.")
     palette = node_colours(source, color, k)
     n = len(net.nodes)
     present = ~net.absent[:, k]

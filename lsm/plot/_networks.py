@@ -20,6 +20,7 @@ from lsm.plot._scene import (
     draw_edges,
     draw_names,
     draw_nodes,
+    has_positions,
     named_nodes,
     node_colours,
     read,
@@ -82,7 +83,7 @@ def network(
         ks = ks[spaced(len(ks), MAX_PANELS)]
     if times is None:
         ts = ts[spaced(len(ts), max(1, MAX_PANELS // len(ks)))]
-    placed = isinstance(source, Posterior) or net.truth is not None
+    placed = has_positions(source)
     if kind is None:
         kind = "graph" if placed or len(net.nodes) <= MAX_SPRING_NODES else "matrix"
     if kind not in ("graph", "matrix"):
@@ -90,7 +91,7 @@ def network(
     if kind == "graph" and not placed and len(net.nodes) > 10 * MAX_SPRING_NODES:
         raise ValueError(
             f"Placing {len(net.nodes):,} nodes by springs would take too long. "
-            "Use kind='matrix', or plot a fit, which has positions."
+            "Use kind='matrix', or plot a fit that has positions."
         )
     single = len(ks) * len(ts) == 1
     if ax is not None and not single:

@@ -36,6 +36,7 @@ class Scene:
     draws: Callable[..., np.ndarray] | None = None  # (draw, node, coordinate) of nodes at a time
     projection: np.ndarray | None = None  # (coordinate, 2), from the draws to the plane
     true_xy: np.ndarray | None = None
+    centred: bool = True  # otherwise the origin has a meaning, and is marked
 
     @classmethod
     def of(cls, source: Posterior | Network, layer: int, truth: bool = False) -> Scene:
@@ -56,20 +57,24 @@ class Scene:
                     f"The true positions have {true.shape[-1]} coordinates and the fit has {dim}. "
                     "Leave out truth=True."
                 )
-            centre = true.mean(axis=(0, 1))
-            mean = mean - mean.mean(axis=(0, 1))
+            centre = source.centred * true.mean(axis=(0, 1))
+            mean = mean - source.centred * mean.mean(axis=(0, 1))
             flat = mean.reshape(-1, dim), (true - centre).reshape(-1, dim)
             rotation = orthogonal_procrustes(*flat)[0]
             mean = mean @ rotation + centre
         projection, names = _plane(mean, ~source.network.absent[:, layer])
         true_xy = None if true is None else _flatten(true, projection, mean)
         xy = _flatten(mean, projection, mean)
-        return cls(source.network, xy, names, draws, rotation @ projection, true_xy)
+        return cls(source.network, xy, names, draws, rotation @ projection, true_xy, source.centred)
 
     def frame(self, ax: Axes, *points: np.ndarray) -> None:
         """Name the axes, and fit them around the points with equal scales."""
         for xy in points:
             ax.update_datalim(xy.reshape(-1, 2))
+        if not self.centred:
+            ax.axvline(0, color="0.85", linewidth=0.6, zorder=0)
+            if self.axis_names[1] != "rank":
+                ax.axhline(0, color="0.85", linewidth=0.6, zorder=0)
         ax.margins(0.07)
         ax.autoscale_view()
         ax.set(xlabel=self.axis_names[0], ylabel=self.axis_names[1])
@@ -139,7 +144,15 @@ def true_positions(net: Network, layer: int) -> np.ndarray:
             "This network was not simulated, so it has no true positions. Plot the result of "
             "lsm.sample, without truth=True; lsm.plot.network draws a network before any fit."
         )
+    if not has_positions(net):
+        raise ValueError("This network was simulated with dim=0. Draw it with lsm.plot.network.")
     return net.truth["position"].values[:, layer]
+
+
+def has_positions(source: Posterior | Network) -> bool:
+    if isinstance(source, Posterior):
+        return source.model.dim > 0
+    return source.truth is not None and source.truth["position"].size > 0
 
 
 def _plane(position: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, tuple[str, str]]:

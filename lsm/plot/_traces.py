@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from lsm._fit.display_text import shortened
 from lsm._fit.posterior import Posterior, locate_one, locate_some
 from lsm._fit.quantities import parameters
+from lsm._model.blocks import blocks_of
 from lsm._network.arguments import flag
+from lsm._network.dyads import is_dyad
 from lsm._network.network import Network
 from lsm.plot._style import (
     LITERAL,
@@ -42,7 +44,8 @@ def traces(
     """Each chain's draws in order.
 
     `quantity` is one that `lsm.diagnose` lists, such as "intercept" or "coefficient[age]", a
-    statistic such as "lp", "distance" with `pair=(node, node)`, or a node effect with `node=`.
+    statistic such as "lp", "distance" or a pair's or arc's effect with `pair=(node, node)`, or a
+    node's effect or deviation with `node=`.
     `layer` and `time` default to the first. Without a quantity, there is a panel each for up to
     ten parameters and "lp"; with `ax`, only the intercept.
 
@@ -62,21 +65,24 @@ def traces(
     series = dict(zip(labels["quantity"][here], draws[here], strict=True))
     names = list(series)[:10]
     if node is not None:
-        index = np.array([locate_one(net.nodes, node, "node")])
+        index = locate_one(net.nodes, node, "node")
         if not posterior.node_effects:
             raise ValueError("This fit has no node effects. Give pair=(node, node) for a distance.")
-        for name in (names := posterior.node_effects):
-            _, table = next(posterior.draws.of_elements(name, index))
-            series[name] = table.reshape(posterior.draws.shape)
+        own = _effects(posterior, (index, index, k, t), by_pair=False)
+        names = list(own)
+        series |= own
     if "sample_stats" in fit.children:
         series |= _scalars(fit["sample_stats"].to_dataset())
     if pair is not None:
         ends = locate_some(net.nodes, pair, "node")
         if len(ends) != 2:
             raise ValueError(f"pair is {pair!r}; give two nodes.")
-        xy = posterior.position_draws(ends, k, t).reshape(*posterior.draws.shape, 2, -1)
-        series["distance"] = np.linalg.norm(xy[:, :, 0] - xy[:, :, 1], axis=-1)
-        quantity = quantity or "distance"
+        if posterior.model.pair_effects and is_dyad(net, ends.min(), ends.max()):
+            series |= _effects(posterior, (*ends, k, t), by_pair=True)
+        if posterior.model.dim or "pair_effect" not in series:
+            xy = posterior.position_draws(ends, k, t).reshape(*posterior.draws.shape, 2, -1)
+            series["distance"] = np.linalg.norm(xy[:, :, 0] - xy[:, :, 1], axis=-1)
+        quantity = quantity or ("distance" if "distance" in series else "pair_effect")
     if quantity is not None or ax is not None:
         names = [quantity or names[0]]
     elif "lp" in series:
@@ -169,6 +175,17 @@ def selection_probabilities(
     return ax
 
 
+def _effects(posterior: Posterior, dyad: tuple[int, ...], by_pair: bool) -> dict[str, np.ndarray]:
+    """The draws (chain, draw) of what a dyad takes from the blocks of pairs, or else of nodes."""
+    net, found = posterior.network, {}
+    for block in blocks_of(net, posterior.model):
+        if block.by_pair if by_pair else block.ends:
+            element = np.ravel_multi_index(block.indices(net, *dyad)[0], block.shape)
+            _, table = next(posterior.draws.of_elements(block.name, np.array([element])))
+            found[block.name] = table.reshape(posterior.draws.shape)
+    return found
+
+
 def _scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
     """The variables with one number a draw, as (chain, draw)."""
     return {
@@ -179,7 +196,7 @@ def _scalars(group: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _true_value(net: Network, quantity: str, layer: int, time: int, node: Any) -> float | None:
-    """None for what was not simulated, and for clusters, whose labels need not be the true ones."""
+    """None for what was not simulated, or whose clusters or coordinates may be in another order."""
     name, _, covariate = quantity.removesuffix("]").partition("[")
     if net.truth is None or name not in net.truth or name.startswith("cluster_"):
         return None
@@ -189,4 +206,4 @@ def _true_value(net: Network, quantity: str, layer: int, time: int, node: Any) -
             if label not in true.indexes[dim]:
                 return None
             true = true.sel({dim: label})
-    return float(true)
+    return None if true.ndim else float(true)

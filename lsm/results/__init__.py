@@ -1,11 +1,15 @@
 """What a fit says, as tables; and the fit in the forms that networkx and ArviZ take."""
 
+from lsm.results._alignment import align
 from lsm.results._exports import to_arviz, to_networkx
 from lsm.results._inputs import model, network
+from lsm.results._placement import place
+from lsm.results._point_estimate import point_estimate
 from lsm.results._space import dimension, distances, movement
 from lsm.results._variables import intercepts, membership, parameter, positions
 
 __all__ = [
+    "align",
     "dimension",
     "distances",
     "intercepts",
@@ -14,6 +18,8 @@ __all__ = [
     "movement",
     "network",
     "parameter",
+    "place",
+    "point_estimate",
     "positions",
     "to_arviz",
     "to_networkx",

@@ -14,6 +14,7 @@ import xarray as xr
 from lsm._fit import arviz_versions
 from lsm._fit.posterior import Posterior, locate_one
 from lsm._fit.quantities import TURNED, learned
+from lsm._model.blocks import blocks_of
 from lsm._network.labels import plain
 
 if TYPE_CHECKING:
@@ -25,8 +26,8 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
 
     Each node that is present has its own attributes; `position_1`, `position_2`, ... and
     `position_sd_1`, ...; and `viz`, the first three coordinates enlarged for Gephi's canvas.
-    A fit that has them adds its mean node effects and the likeliest `cluster`. Each edge has its
-    observed `weight`.
+    A fit that has them adds its mean node effects, their deviations here, and the likeliest
+    `cluster`. Each edge has its observed `weight`, and any mean `pair_effect` and `arc_effect`.
 
     Examples
     --------
@@ -41,23 +42,23 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
     posterior = Posterior.of(fit)
     net = posterior.network
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
-    at = np.s_[:, posterior.position_layer(k), t]
-    mean = posterior.mean_position[at]
-    draws = posterior.draws.only("position")
-    sd = np.sqrt(draws.mean(lambda values: (values["position"][:, *at] - mean) ** 2))
-    canvas = np.zeros((len(mean), 3))
-    canvas[:, : mean.shape[1]] = mean[:, :3] * 40 * np.sqrt(len(mean)) / (mean.std() or 1)
-    fitted = {
-        name: posterior.draws.only(name).mean(itemgetter(name)) for name in posterior.node_effects
-    }
+    here = (net.edge_index[:, 2:] == (k, t)).all(axis=1)
+    edges, everyone, fitted = net.edges[here], np.arange(len(net.nodes)), {}
+    for block in blocks_of(net, posterior.model):
+        if block.ends or block.by_pair:
+            source, target = net.edge_index[here, :2].T if block.by_pair else (everyone, everyone)
+            mean = posterior.draws.only(block.name).mean(itemgetter(block.name))
+            own = mean[block.indices(net, source, target, k, t)[0]]
+            if block.by_pair:
+                edges = edges.assign(**{block.name: own})
+            else:
+                fitted[block.name] = own
     if "cluster_weight" in posterior.variables:
         fitted["cluster"] = posterior.membership(k).argmax(axis=1)
     columns = {_attribute_name(name, fitted): _gexf_values(v) for name, v in net.node_data.items()}
     columns |= {name: values.tolist() for name, values in fitted.items()}
-    for c in range(mean.shape[1]):
-        columns[f"position_{c + 1}"] = mean[:, c].tolist()
-        columns[f"position_sd_{c + 1}"] = sd[:, c].tolist()
-    columns["viz"] = [{"position": dict(zip("xyz", xyz, strict=True))} for xyz in canvas.tolist()]
+    if posterior.model.dim:
+        columns |= _position_columns(posterior, k, t)
 
     graph = nx.DiGraph() if net.directed else nx.Graph()
     labels = net.nodes.tolist()
@@ -65,18 +66,34 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
         (labels[i], {name: values[i] for name, values in columns.items() if values[i] is not None})
         for i in np.flatnonzero(~net.absent[:, k, t])
     )
-    edges = net.edges[(net.edge_index[:, 2:] == (k, t)).all(axis=1)]
-    ends = (edges[name].tolist() for name in ("source", "target", "weight"))
-    graph.add_weighted_edges_from(zip(*ends, strict=True))
+    attributes = edges.loc[:, "weight":].to_dict("records")
+    ends = edges["source"].tolist(), edges["target"].tolist()
+    graph.add_edges_from(zip(*ends, attributes, strict=True))
     return graph
 
 
-def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
+def _position_columns(posterior: Posterior, layer: int, time: int) -> dict[str, list[Any]]:
+    at = np.s_[:, posterior.position_layer(layer), time]
+    mean = posterior.mean_position[at]
+    draws = posterior.draws.only("position")
+    sd = np.sqrt(draws.mean(lambda values: (posterior.mapped(values)[:, *at] - mean) ** 2))
+    canvas = np.zeros((len(mean), 3))
+    canvas[:, : mean.shape[1]] = mean[:, :3] * 40 * np.sqrt(len(mean)) / (mean.std() or 1)
+    columns = {}
+    for c in range(mean.shape[1]):
+        columns[f"position_{c + 1}"] = mean[:, c].tolist()
+        columns[f"position_sd_{c + 1}"] = sd[:, c].tolist()
+    columns["viz"] = [{"position": dict(zip("xyz", xyz, strict=True))} for xyz in canvas.tolist()]
+    return columns
+
+
+def to_arviz(fit: xr.DataTree, *, position: bool = False, pair_effects: bool = False) -> Any:
     """The fit as the installed ArviZ wants it, for `summary`, `plot_trace`, `plot_rank` and more.
 
     Positions and cluster means are left out unless asked for: there are too many to plot, and their
-    R-hat depends on the alignment. A static network's single layer and time are dropped from the
-    names, and dates become text. A pointwise log-likelihood comes along, for `loo` and `compare`.
+    R-hat depends on the alignment. So are the many pair and arc effects. A static network's single
+    layer and time are dropped from the names, and dates become text. A pointwise log-likelihood
+    comes along, for `loo` and `compare`.
 
     Examples
     --------
@@ -90,9 +107,10 @@ def to_arviz(fit: xr.DataTree, *, position: bool = False) -> Any:
     source = Posterior.of(fit)
     variables = {}
     for name in source.draws.variables:
-        if name in TURNED and not position:
-            continue
         variable = learned(source, name)
+        by_pair = {"pair", "arc"} & set(variable.dims)
+        if (name in TURNED and not position) or (by_pair and not pair_effects) or not variable.size:
+            continue
         if 0 < variable.sizes.get("layer", 0) < len(source.network.layers):
             variable = variable.rename(layer=f"{name}_layer")  # the others would be NaN or constant
         variables[name] = variable

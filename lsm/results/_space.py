@@ -15,6 +15,7 @@ from lsm._fit.diagnose import distance_draws
 from lsm._fit.draws import Values, estimates, estimates_by_block
 from lsm._fit.posterior import Posterior, central_interval, locate_one
 from lsm._fit.predict import listed_dyads, pair_table
+from lsm._model.model import path_steps
 from lsm._network.dyads import all_pairs, dyad_list_bytes, in_slices, labelled
 from lsm._network.memory import require_memory
 from lsm.results._variables import with_node_data
@@ -39,6 +40,7 @@ def distances(
     True
     """
     posterior = Posterior.of(fit)
+    posterior.require_positions()
     levels = central_interval(interval)
     net = replace(posterior.network, directed=False, n_rows=0)  # any two nodes have one distance
     times = np.arange(len(net.times))
@@ -49,7 +51,9 @@ def distances(
     else:
         dyads = listed_dyads(net, pair_table(net, pairs), net.times, times)
     source, target, layer, time = dyads.T
-    stored = np.column_stack([source, target, posterior.position_layer(layer), time])
+    stored = np.column_stack(
+        [source, target, posterior.position_layer(layer), time * posterior.moving]
+    )
     distinct, row = np.unique(stored, axis=0, return_inverse=True)
     found = estimates_by_block(distance_draws(posterior.draws, distinct), levels)
     table = labelled(net, dyads).join(found.iloc[row.ravel()].reset_index(drop=True))
@@ -59,9 +63,10 @@ def distances(
 def dimension(fit: xr.DataTree, *, layer: Any = None, interval: float = 0.9) -> pd.DataFrame:
     """Each principal axis's share of the variance of the positions, the largest first.
 
-    The axes are found in each draw, from the nodes that are present, with each time centred. The
-    columns are axis (from 1), mean, sd, lower and upper. `layer`, by default the first, matters
-    only if each layer has its own positions.
+    The axes are found in each draw, from the nodes that are present, with each time centred unless
+    the model is an inner product. The columns are axis (from 1), mean, sd, lower and upper.
+    `layer`, by default the first, matters only if each layer has its own positions, or its own
+    weights for the coordinates.
 
     Examples
     --------
@@ -79,10 +84,13 @@ def dimension(fit: xr.DataTree, *, layer: Any = None, interval: float = 0.9) -> 
     if present.sum(axis=0).max() < 2:
         raise ValueError("No two nodes are present together in this layer. Choose another layer.")
     shares = []
-    for _, values in posterior.draws.only("position").batches():
+    k = locate_one(posterior.network.layers, layer, "layer")
+    for _, values in posterior.draws.only("position", "distance_coefficient").batches():
         x = values["position"][:, :, group] * present
+        if posterior.model.distance_coefficients == "per-coordinate":
+            x *= np.sqrt(abs(values["distance_coefficient"][:, k, None, None]))
         centre = x.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=0), 1)
-        x = ((x - centre) * present).reshape(len(x), -1, x.shape[-1])
+        x = ((x - posterior.centred * centre) * present).reshape(len(x), -1, x.shape[-1])
         variance = np.linalg.eigvalsh(x.swapaxes(1, 2) @ x)[:, ::-1].clip(0)
         shares.append(variance / variance.sum(axis=1, keepdims=True))
     share = np.concatenate(shares).T
@@ -111,6 +119,8 @@ def movement(fit: xr.DataTree, *, layer: Any = None, interval: float = 0.9) -> p
     if len(net.times) < 2:
         raise ValueError("This network has one time, so nothing moves. Fit several times.")
     group, absent = _position_set(posterior, layer)
+    if not posterior.moving:
+        raise ValueError("This fit has one map for all times. Fit dynamics='steps' or 'brownian'.")
 
     def length(values: Values, nodes: slice, _: slice) -> np.ndarray:
         steps = np.diff(values["position"][:, nodes, group], axis=2)
@@ -130,6 +140,7 @@ def movement(fit: xr.DataTree, *, layer: Any = None, interval: float = 0.9) -> p
 
 def _position_set(posterior: Posterior, layer: Any) -> tuple[int, np.ndarray]:
     """Where a layer's positions are stored, and which (node, time) no layer of theirs observes."""
+    posterior.require_positions()
     net = posterior.network
     k = locate_one(net.layers, layer, "layer")
     absent = net.absent.all(axis=1) if posterior.shared else net.absent[:, k]
@@ -140,7 +151,19 @@ def _prior_length(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the median length of a path under the prior, given each draw's step variance."""
     step_var: Any = posterior.variables.get("step_var", posterior.model.step_var)
     step_sd = np.sqrt(np.ravel(step_var))
-    n_steps = len(posterior.network.times) - 1
-    mean, var, skew = stats.chi.stats(posterior.model.dim, moments="mvs")
-    median = n_steps * mean - skew * np.sqrt(var) / 6  # of a sum, by Cornish and Fisher's expansion
-    return n_steps * mean * step_sd, median * step_sd
+    sizes = np.sqrt(path_steps(posterior.model, posterior.network.times))
+    mean, var, skew = _unit_step(posterior)
+    # The median of a sum, by Cornish and Fisher's expansion.
+    median = sizes.sum() * mean - (sizes**3).sum() / (sizes**2).sum() * skew * np.sqrt(var) / 6
+    return sizes.sum() * mean * step_sd, median * step_sd
+
+
+def _unit_step(posterior: Posterior) -> Any:
+    """The mean, variance and skewness of the length of a step with a `step_var` of 1."""
+    dim = posterior.model.dim
+    if not posterior.model.shrinkage:
+        return stats.chi.stats(dim, moments="mvs")
+    # Unequal variances leave no closed form, so evenly spread normal points stand in.
+    normal = stats.norm.ppf(stats.qmc.Sobol(dim, seed=0).random(1024))
+    length = np.sqrt(posterior.variables["coordinate_var"].values.reshape(-1, dim) @ normal.T**2)
+    return length.mean(axis=1), length.var(axis=1), stats.skew(length, axis=1)

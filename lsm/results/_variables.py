@@ -11,6 +11,7 @@ import xarray as xr
 
 from lsm._fit.draws import estimates_by_block
 from lsm._fit.posterior import Posterior, central_interval, locate_one
+from lsm._model.blocks import pairs_of
 from lsm._network.arguments import one_of
 from lsm._network.network import Network
 
@@ -53,6 +54,8 @@ def intercepts(fit: xr.DataTree, *, interval: float = 0.9) -> pd.DataFrame:
 
 def parameter(fit: xr.DataTree, name: str, *, interval: float = 0.9) -> pd.DataFrame:
     """Any variable of the posterior, such as "coefficient": its labels, mean, sd, lower, upper.
+
+    A pair's or an arc's effect is labelled by its source and target.
 
     Examples
     --------
@@ -101,6 +104,8 @@ def with_node_data(table: pd.DataFrame, net: Network) -> pd.DataFrame:
 
 def _table(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:
     levels = central_interval(interval)
+    if name == "position":
+        posterior.require_positions()
     variable = posterior.variables[one_of("name", name, posterior.draws.variables)]
     stored = posterior.draws.variables[name].shape[2:]
     elements = np.arange(math.prod(stored))
@@ -109,5 +114,9 @@ def _table(posterior: Posterior, name: str, interval: float) -> pd.DataFrame:
     result = estimates_by_block(blocks, levels).iloc[rows]
     if not (dims := variable.dims[2:]):
         return result
-    index = pd.MultiIndex.from_product([variable.get_index(dim) for dim in dims], names=dims)
+    if dims in (("pair",), ("arc",)):
+        ends = map(posterior.network.nodes.take, pairs_of(posterior.network, str(dims[0])).T)
+        index = pd.MultiIndex.from_arrays(list(ends), names=["source", "target"])
+    else:
+        index = pd.MultiIndex.from_product([variable.get_index(dim) for dim in dims], names=dims)
     return result.set_axis(index).reset_index()

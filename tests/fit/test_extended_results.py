@@ -132,6 +132,9 @@ def test_the_positions_in_a_file_are_never_all_in_memory(tmp_path, monkeypatch):
     size = fit.posterior["position"].nbytes
     monkeypatch.setattr(draws, "BATCH", 2**16)
     monkeypatch.setattr(draws, "TABLE", (2**19, 2**19))
+    small = known_fit(ring(3), draws=4)  # so that imports and fonts are not counted
+    lsm.results.to_networkx(small)
+    lsm.plot.positions(small)
     with reopened(fit, tmp_path) as stored:
         tracemalloc.start()
         lsm.predict(stored, [(0, 1), (5, 3999)])

@@ -72,12 +72,11 @@ def test_ellipses_hold_the_stated_share_of_draws():
     position = fit.posterior["position"].values
     position[:] = position @ np.array([[3.0, 2.0], [0.0, 0.5]])
     ellipses = drawn(lsm.plot.positions(fit, uncertainty=0.8), EllipseCollection)
-    offset = (position[:, :, 0, 0, 0] - np.asarray(ellipses.get_offsets())[0]) @ [1, 1j]
-    offset *= np.exp(-1j * np.radians(ellipses.get_angles()[0]))
-    radius = np.hypot(
-        offset.real / ellipses.get_widths()[0], offset.imag / ellipses.get_heights()[0]
-    )
-    assert (radius < 0.5).mean() == pytest.approx(0.8, abs=0.02)
+    offset = position[:, :, 0, 0, 0] - np.asarray(ellipses.get_offsets())[0]
+    ellipses.figure.draw_without_rendering()
+    from_unit_circle = ellipses.get_transforms()[0, :2, :2]
+    radius = np.linalg.norm(offset @ np.linalg.inv(from_unit_circle).T, axis=-1)
+    assert (radius < 1).mean() == pytest.approx(0.8, abs=0.02)
 
 
 def test_a_fit_is_turned_onto_the_truth():

@@ -1,0 +1,169 @@
+"""The one map that best stands for a whole posterior."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize
+
+from lsm._fit.align import align
+from lsm._fit.derived import derived_fit
+from lsm._fit.draws import Values
+from lsm._fit.posterior import Posterior
+from lsm._fit.predictive import Predictive
+from lsm._fit.slopes import Separation, with_slope
+from lsm._model.families import Family
+from lsm._model.model import Model, position_shape, symmetry_of
+from lsm._model.predictor import Predictor
+from lsm._network.arguments import whole
+from lsm._network.dyads import all_pairs, dyad_list_bytes, in_slices
+from lsm._network.memory import require_memory
+
+_MOST_ITERATIONS = 2000
+
+
+def point_estimate(fit: xr.DataTree, dim: int = 2, *, draws: int | None = 200) -> xr.DataTree:
+    """The positions in at most `dim` coordinates whose dyads are nearest the posterior's.
+
+    They minimise the posterior mean of the Kullback-Leibler divergence, summed over all dyads
+    (Shortreed, Handcock and Hoff 2006). Intercepts and node effects are fitted with them, and
+    everything else is its posterior mean. `draws` is as in `lsm.predict`.
+
+    Returns
+    -------
+    xarray.DataTree
+        A fit with one draw, for `lsm.plot.positions`, `positions`, `lsm.predict` and the rest.
+
+    Examples
+    --------
+    >>> import networkx as nx, lsm
+    >>> net = lsm.network(nx.karate_club_graph(), weight=False)
+    >>> fit = lsm.sample(net, draws=50, warmup=50, seed=1, progress=False, check=False)
+    >>> line = lsm.results.point_estimate(fit, dim=1)
+    >>> lsm.results.positions(line)["mean"].shape
+    (34,)
+    """
+    posterior = Posterior.of(fit)
+    posterior.require_positions()
+    net, predictive = posterior.network, Predictive(posterior, draws)
+    dim = min(whole("dim", dim, least=1), posterior.model.dim)
+    model = replace(posterior.model, dim=dim, clusters=None)
+    room = (2 + dim // 2) * dyad_list_bytes(net)
+    require_memory(room, "A point estimate, which visits every dyad,", "Use the mean positions.")
+    dyads = in_slices(all_pairs(net), *map(np.arange, net.shape[1:]))
+    dyads = dyads[predictive.terms.describes(dyads, np.ones(len(dyads)))]
+    values = _start(posterior, predictive, model)
+    start = values["position"]
+    expected = _expected_log_density(predictive, values, dyads)
+    values |= _maximised(expected, Predictor(net, model), values, dyads)
+    for group in range(start.shape[1]):
+        align(values["position"][None, :, group], start[:, group], symmetry=symmetry_of(model))
+    return derived_fit(posterior, net, model, {n: v[None] for n, v in values.items()}, chains=1)
+
+
+def _start(posterior: Posterior, predictive: Predictive, model: Model) -> Values:
+    """Posterior means, with the positions along their main axes."""
+    draws = predictive.draws
+    values = {name: draws.only(name).mean(itemgetter(name)) for name in draws.variables}
+    x = posterior.mean_position[:, :, : position_shape(posterior.network, model)[2]]
+    kept = np.sort(np.argsort(-(x**2).sum(axis=(0, 1, 2)))[: model.dim])
+    if "coordinate_var" in values:
+        values["coordinate_var"] = values["coordinate_var"][kept]
+    if model.distance_coefficients == "per-coordinate":  # the axes have a meaning
+        weights = values["distance_coefficient"] = values["distance_coefficient"][:, kept]
+        weights[0] = np.copysign(1, weights[0])
+        x = x[..., kept]
+    elif model.dim < x.shape[-1]:
+        axes = np.linalg.eigh(np.einsum("igtk,igtl->gkl", x, x))[1]
+        x = x @ axes[..., ::-1][..., : model.dim]
+    return values | {"position": x}
+
+
+def _expected_log_density(
+    predictive: Predictive, values: Values, dyads: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Of each dyad as a function of its eta, up to a constant.
+
+    Every family's is linear in y, or in log y, so two values of y and the posterior's mean give it.
+    """
+
+    def statistic(family: Family, eta: np.ndarray, extra: Any, _: np.ndarray) -> np.ndarray:
+        return eta if family.stored else family.mean(eta, extra)
+
+    def of_items(batch: Values, items: slice, _: slice) -> np.ndarray:
+        return predictive.evaluate(batch, dyads[items], statistic)
+
+    tables = predictive.draws.by_item(len(dyads), of_items)
+    mean = np.concatenate([table.mean(axis=1) for _, table in tables])
+    extra = predictive.terms.predictor.extra(values, *dyads.T)
+    layers = [np.flatnonzero(dyads[:, 2] == k) for k in range(len(predictive.terms.families))]
+
+    def expected(eta: np.ndarray) -> np.ndarray:
+        result = np.empty(len(eta))
+        for family, rows in zip(predictive.terms.families, layers, strict=True):
+            ys = np.array([1, np.e] if family.stored else [0.0, 1.0])
+            at_zero, at_one = (family.log_density(y, eta[rows], extra[rows]) for y in ys)
+            result[rows] = at_zero + mean[rows] * (at_one - at_zero)
+        return result
+
+    return expected
+
+
+def _maximised(
+    expected: Callable[[np.ndarray], np.ndarray],
+    predictor: Predictor,
+    start: Values,
+    dyads: np.ndarray,
+) -> Values:
+    """The positions, intercepts and node effects at the top of the sum of `expected`."""
+    net, x = predictor.network, start["position"]
+    source, target, layer, time = dyads.T
+    ends = np.array(
+        [np.ravel_multi_index((end, layer, time), x.shape[:3], "clip") for end in (source, target)]
+    )
+    # Where in the flattened variables each dyad finds its terms.
+    places = {"position": x.shape[3] * ends[:, None] + np.arange(x.shape[3])[:, None]}
+    for block in predictor.blocks:
+        if block.name == "intercept" or block.dims == ("node",):
+            indices = block.indices(net, *dyads.T)
+            places[block.name] = np.array([np.ravel_multi_index(i, block.shape) for i in indices])
+    first = np.concatenate([start[name].ravel() for name in places])
+    bounds = np.cumsum([start[name].size for name in places])[:-1]
+    position_at, *others = (at + b for at, b in zip(places.values(), [0, *bounds], strict=True))
+    effect_at = np.concatenate(others)
+    separation = Separation(predictor.model, start, layer)
+
+    def gathered(at: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        return np.bincount(at.ravel(), np.broadcast_to(amounts, at.shape).ravel(), len(first))
+
+    def free_part(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = flat[position_at]
+        apart, slopes = separation(both, both[::-1])
+        return flat[effect_at].sum(axis=0) - apart[0], -slopes
+
+    eta = predictor.eta(start, *dyads.T)
+    fixed, level = eta - free_part(first)[0], expected(eta)
+    # In units of its curvature, an intercept is no stiffer than an isolated node's position.
+    curvature = abs(expected(eta + 0.5) - 2 * level + expected(eta - 0.5)) * 4
+    scale = (gathered(position_at, curvature) + gathered(effect_at, curvature) + 0.1) ** -0.5
+
+    def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
+        free, slopes = free_part(first + scale * move)
+        value, slope = with_slope(expected, fixed + free)
+        gradient = gathered(position_at, slope * slopes) + gathered(effect_at, slope)
+        return (level - value).sum(), -scale * gradient
+
+    options = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-8, "gtol": 1e-4}
+    found = minimize(loss, np.zeros(len(first)), method="L-BFGS-B", jac=True, options=options)
+    if found.nit >= _MOST_ITERATIONS:
+        warnings.warn(
+            f"The point estimate was still improving after {found.nit:,} iterations, so it is "
+            "only near the best.",
+            stacklevel=3,
+        )
+    parts = np.split(first + scale * found.x, bounds)
+    return {name: part.reshape(start[name].shape) for name, part in zip(places, parts, strict=True)}

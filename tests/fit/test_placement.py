@@ -1,0 +1,195 @@
+"""`results.place` against exact answers. Every draw of the fits is the same, so those are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from known_fits import PARTS, fit_near_truth, fit_with, known_fit, reopened, ring, with_every_part
+from scipy import stats
+from scipy.special import log_expit, softmax
+
+import lsm
+from lsm._model.blocks import pairs_of
+from lsm._model.predictor import Predictor
+
+DRAWS = 1500
+GRID = np.stack(np.meshgrid(*[np.linspace(-7, 7, 201)] * 2), axis=-1).reshape(-1, 2)
+
+
+def exact_fit(model, **options):
+    net = lsm.simulate(model, **options)
+    return fit_near_truth(net, model, chains=1, draws=DRAWS, sd=0)
+
+
+def assert_matches_grid(draws, log_density):
+    """Means, second moments and each quadrant's share, within five standard errors."""
+
+    def features(x):
+        return np.column_stack([x, x**2, x.prod(axis=1), x > 0.035, (x > 0.035).all(axis=1)])
+
+    weight, exact = softmax(log_density), features(GRID)
+    mean = weight @ exact
+    error = np.sqrt(weight @ (exact - mean) ** 2 / len(draws))
+    assert (abs(features(draws).mean(axis=0) - mean) < 5 * error + 0.003).all()
+
+
+def tie_loglik(eta, partners):
+    return log_expit(np.where(np.isin(np.arange(eta.shape[-1]), partners), eta, -eta)).sum(axis=-1)
+
+
+@pytest.mark.parametrize("distance", ["squared", "euclidean", "inner-product"])
+def test_a_position_has_the_posterior_on_a_grid(distance):
+    # Mirror images of each other around a line of partners: the squared distance has two modes.
+    x = np.array([(-1, 0), (1, 0), (0, 0), (0, 0.1), (0.1, -0.1), (2, 1), (-2, 1), (0, -2)]) + 0.3
+    model = lsm.Model(distance=distance, position_var=2)
+    fit = exact_fit(model, position=x, intercept=1.5, seed=0)
+    placed = lsm.results.place(fit, [(8, 0), (1, 8)], draws=DRAWS)
+    squared = ((GRID[:, None] - x) ** 2).sum(axis=-1)
+    eta = 1.5 - {"squared": squared, "euclidean": squared**0.5}.get(distance, -GRID @ x.T)
+    prior = ([0, 0], 2) if distance == "inner-product" else (x.mean(axis=0), 2 * (1 + 1 / 8))
+    log_density = stats.multivariate_normal(*prior).logpdf(GRID) + tie_loglik(eta, [0, 1])
+    assert_matches_grid(placed.posterior["position"].values[0, :, 8, 0, 0], log_density)
+    expected = softmax(log_density) @ np.exp(log_expit(eta))
+    np.testing.assert_allclose(lsm.predict(placed).values[8, :8, 0, 0], expected, atol=0.05)
+
+
+def test_shrunk_clusters_are_the_prior():
+    model = lsm.Model(clusters=2, shrinkage=True, position_var=0.5)
+    fit = exact_fit(model, nodes=6, intercept=0.0, seed=0)
+    mean, scale, weight = np.array([(-2, 0.5), (2, 0)]), np.array([1.5, 0.4]), [0.7, 0.3]
+    x = np.array([(-2, 0), (-1, 1), (-3, 0), (1, 0), (2, 1), (3, 0)])
+    for name, value in (
+        ("cluster_mean", mean),
+        ("coordinate_var", scale),
+        ("cluster_weight", weight),
+    ):
+        fit.posterior[name].values[:] = value
+    fit.posterior["position"].values[:] = x[:, None, None]
+    placed = lsm.results.place(
+        fit, pd.DataFrame({"source": [6], "target": 0, "weight": 0}), draws=DRAWS
+    )
+    prior = weight @ np.array([stats.multivariate_normal(m, 0.5 * scale).pdf(GRID) for m in mean])
+    log_density = np.log(prior) + tie_loglik(-((GRID[:, None] - x) ** 2).sum(axis=-1), [])
+    assert_matches_grid(placed.posterior["position"].values[0, :, 6, 0, 0], log_density)
+
+
+def test_a_path_and_two_new_nodes_have_the_posterior_on_a_grid():
+    x = np.array([-1.0, 0.0, 0.5, 2.0])
+    model = lsm.Model(dim=1, distance="inner-product", position_var=1.5, step_var=0.4)
+    eta = 0.5 + GRID[..., None] * x
+    fit = exact_fit(model, position=x[:, None], intercept=0.5, times=2, seed=0)
+    placed = lsm.results.place(fit, [(4, 0, 0), (4, 3, 1), (4, 2, 1)], draws=DRAWS)
+    prior = stats.multivariate_normal(cov=[[1.5, 1.5], [1.5, 1.9]]).logpdf(GRID)
+    log_density = prior + tie_loglik(eta[:, 0], [0]) + tie_loglik(eta[:, 1], [2, 3])
+    assert_matches_grid(placed.posterior["position"].values[0, :, 4, 0, :, 0], log_density)
+
+    fit = exact_fit(model, position=x[:, None], intercept=0.5, seed=0)
+    placed = lsm.results.place(fit, [(4, 0), (5, 3), (4, 5)], draws=DRAWS)
+    log_density = tie_loglik(eta[:, 0], [0]) + tie_loglik(eta[:, 1], [3])
+    log_density += log_expit(0.5 + GRID.prod(axis=1)) - (GRID**2).sum(axis=1) / 3
+    assert_matches_grid(placed.posterior["position"].values[0, :, 4:, 0, 0, 0], log_density)
+
+
+def test_effects_have_the_posterior_of_a_linear_model():
+    parts = {"node_effects": True, "effects_vary": True, "pair_effects": True}
+    model = lsm.Model("normal", dim=0, dispersion=1.0, effect_var=0.8, **parts)
+    fit = exact_fit(model, nodes=3, times=[0, 1, 4], directed=True, intercept=0.0, seed=0)
+    chosen = {"var": 0.8, "persistence": 0.6, "dispersion": 1}
+    for name, variable in fit.posterior.items():
+        variable.values[:] = chosen.get(name.split("_")[-1], 0)
+    rows = [(*pair, t) for k in range(3) for pair in [(3, k), (k, 3)] for t in (0, 1, 4)]
+    ties = pd.DataFrame(rows, columns=["source", "target", "time"])
+    y = np.random.default_rng(0).normal(1, 2, len(ties))
+    placed = lsm.results.place(fit, ties.assign(weight=y), draws=DRAWS)
+
+    source, target, time = ties.to_numpy().T
+    direction, pair = (v[:, None] == v for v in (source == 3, source + target))
+    reverting = 0.6 ** (abs(time[:, None] - time) / 2)  # the median gap is 2
+    prior = 0.8 * (direction * (1 + reverting + pair) + pair)
+    gain = prior @ np.linalg.inv(prior + np.eye(len(y)))
+    values = {name: each.values[0] for name, each in placed.posterior.items()}
+    predictor = Predictor(lsm.results.network(placed), model)
+    eta = predictor.eta(values, source, target, 0, np.searchsorted([0, 1, 4], time))
+    np.testing.assert_allclose(eta.mean(axis=0), gain @ y, atol=0.12)
+    np.testing.assert_allclose(np.cov(eta.T), prior - gain @ prior, atol=0.12)
+
+
+def without(net, model, nodes):
+    """A fit of the network less some nodes, near its truth."""
+    keep = ~net.nodes.isin(nodes)
+    edges = keep[net.edge_index[:, :2]].all(axis=1)
+    index = net.edge_index[edges].copy()
+    index[:, :2] = (keep.cumsum() - 1)[index[:, :2]]
+    truth = net.truth.isel(node=keep)
+    for dim in {"pair", "arc"} & set(truth.dims):
+        truth = truth.isel({dim: keep[pairs_of(net, dim)].all(axis=1)})
+    frame = {"layers": net.layers, "times": net.times, "directed": net.directed, "truth": truth}
+    frame |= {"n_rows": int(keep[: net.n_rows].sum()), "node_data": net.node_data[keep]}
+    small = lsm.Network.from_indices(index, net.edge_weight[edges], nodes=net.nodes[keep], **frame)
+    return fit_near_truth(small, model)
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_old_dyads_are_predicted_as_before(part, tmp_path):
+    whole = fit_with(part)
+    net = lsm.results.network(whole)
+    fit = without(net, lsm.results.model(whole), ["n2", "n5"])
+    placed = lsm.results.place(fit, net)
+    before = lsm.predict(fit)
+    with reopened(placed, tmp_path) as stored:
+        after = lsm.predict(stored)
+        again = lsm.results.network(stored).to_xarray().sel(source=net.nodes, target=net.nodes)
+    np.testing.assert_allclose(after.sel(source=before.source, target=before.target), before)
+    np.testing.assert_array_equal(again, net.to_xarray())
+    assert np.isfinite(lsm.predict(placed, [("n2", "n5", "x", 9)])["mean"]).all()
+
+
+def test_a_new_node_of_a_bipartite_network_is_opposite_its_partners():
+    model = lsm.Model(node_effects=True, pair_effects=True, positions="per-layer")
+    net = lsm.simulate(model, nodes=list("abcde"), rows=2, layers=2, intercept=1, seed=1)
+    fit = fit_near_truth(net, model)
+    placed = lsm.results.place(fit, [("c", "row", 0), ("column", "a", 1)])
+    larger = lsm.results.network(placed)
+    assert (
+        larger.nodes.tolist() == ["a", "b", "row", "c", "d", "e", "column"] and larger.n_rows == 3
+    )
+    np.testing.assert_allclose(lsm.predict(placed)[:2, :3], lsm.predict(fit))
+    with pytest.raises(ValueError, match="stays on one side"):
+        lsm.results.place(fit, [("c", "new", 0), ("a", "new", 0)])
+
+
+def test_large_counts_pin_a_node_down():
+    model = lsm.Model("poisson", dim=3, node_effects=True, position_var=1)
+    net = lsm.simulate(model, nodes=30, intercept=9, seed=1)
+    fit = without(net, model, [29])
+    for name in "position", "sociality":
+        fit.posterior[name].values[:] = net.truth[name].values[:29]
+    fit.posterior["intercept"].values[:] = 9
+    position = lsm.results.place(fit, net).posterior["position"].values[:, :, 29]
+    assert abs(position - net.truth["position"].values[29]).max() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("ties", "words"),
+    [
+        ([(0, 1)], "joins two of the fit's nodes"),
+        ([], "no node that the fit lacks"),
+        ([(7, 8)], "7 has no dyad with any of the fit's nodes"),
+        ([("new", 0)], "all integers or all text"),
+        ([(7, 0), (0, 7)], "more than once|twice"),
+        (pd.DataFrame({"source": [7], "target": 0, "weight": 2}), "cannot give"),
+        (ring(4), "all its nodes"),
+    ],
+)
+def test_bad_ties_are_refused(ties, words):
+    with pytest.raises(ValueError, match=words):
+        lsm.results.place(known_fit(ring(5), draws=4), ties)
+
+
+def test_what_a_new_node_lacks_is_named():
+    with pytest.raises(ValueError, match="Give each tie its layer"):
+        lsm.results.place(fit_with("signed"), [("new", "n0")])
+    with pytest.raises(ValueError, match="needs its covariates.*'new'"):
+        lsm.results.place(fit_with("effects"), [("new", "n0", "x", 0)])
+    fit = fit_near_truth(*with_every_part("directed")[:2])
+    with pytest.raises(ValueError, match="needs its covariates.*varying"):
+        lsm.results.place(fit, [("new", "n0", "poisson", 10)])
