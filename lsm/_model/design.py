@@ -188,6 +188,8 @@ def _by_node(term: Term, network: Network, unused: Any = False) -> Array:
     nodes = network.nodes if term.labels[0] is None else network.nodes[needed]
     found = term.values[_places(term.labels[0], len(term.values), nodes, "node")]
     if found.ndim == 2:
+        if len(network.times) == 1 < found.shape[1] and term.labels[1] is None:
+            raise ValueError(f"it has shape {found.shape}; with one time, give one value per node")
         found = found[:, _places(term.labels[1], found.shape[1], network.times, "time")]
     found = found.reshape(len(nodes), -1)
     values = np.zeros((len(needed), found.shape[1]))

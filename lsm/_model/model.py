@@ -13,10 +13,11 @@ from lsm._model import term_constructors as constructors
 from lsm._model.dynamics import DYNAMICS
 from lsm._model.families import FAMILIES
 from lsm._model.geometries import GEOMETRIES, Symmetry
+from lsm._model.suggestion import suggested
 from lsm._model.terms import Term, Terms
 from lsm._model.variances import HalfNormal, InverseGamma
 from lsm._network.arguments import explained, flag, one_of, positive, whole
-from lsm._network.network import Network
+from lsm._network.network import Network, checked_network
 from lsm._vector.arrays import Array
 
 FIXED_OR_LEARNED = ("position_var", "step_var", "dispersion", "effect_var")
@@ -163,6 +164,21 @@ class Model:
             if place < _ALWAYS_SHOWN or getattr(self, field.name) != field.default
         )
         return f"Model({', '.join(shown)})"
+
+    @classmethod
+    def suggest(cls, network: Network, **overrides: Any) -> "Model":
+        """A model that suits the network's values, shape and size, chosen by rules, not by fitting.
+
+        Any argument of `Model` overrides the choice.
+
+        Examples
+        --------
+        >>> import networkx as nx, lsm
+        >>> model = lsm.Model.suggest(lsm.network(nx.les_miserables_graph()), dim=4)
+        >>> model.family, model.dim, model.node_effects
+        ('negative-binomial', 4, True)
+        """
+        return cls(**suggested(checked_network(network), overrides))
 
     def families(self, n_layers: int) -> tuple[str, ...]:
         """The family of each of `n_layers` layers."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsm._model.blocks import blocks_of
 from lsm._model.design import covariates_of, offset_of, trials_of
-from lsm._model.geometries import GEOMETRIES
+from lsm._model.geometries import GEOMETRIES, Geometry
 from lsm._model.model import Model, layers_needing
 from lsm._model.standardization import Standardization, standardization_of
 from lsm._model.variances import InverseGamma
@@ -27,12 +27,15 @@ class Predictor:
     def __init__(self, network: Network, model: Model) -> None:
         self.network = network
         self.model = model
-        self.geometry = GEOMETRIES[model.distance]
         self.blocks = blocks_of(network, model)
         self.covariates = covariates_of(network, model)
         self.offset = offset_of(network, model)
         self.trials = trials_of(network, model)
         self.dispersed = layers_needing("dispersion", model, len(network.layers))
+
+    @property
+    def geometry(self) -> Geometry:
+        return GEOMETRIES[self.model.distance]
 
     @cached_property
     def standardization(self) -> Standardization:

@@ -102,7 +102,7 @@ def test_a_run_of_hours_says_so_and_why():
         Plan(1000, 0, 1, 2, 0),
     )
     assert long_run_notice(net, lsm.Model(), HMC(), plan, 2) is None
-    assert "Euclidean" in long_run_notice(net, lsm.Model(distance="euclidean"), HMC(), plan, 2)
+    assert "euclidean" in long_run_notice(net, lsm.Model(distance="euclidean"), HMC(), plan, 2)
     assert "default sampler" in long_run_notice(net, lsm.Model(), GS(), plan, 2)
     with pytest.raises(UserWarning, match="hours"), warnings.catch_warnings(action="error"):
         lsm.sample(net, sampler=GS())

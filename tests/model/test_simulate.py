@@ -60,7 +60,7 @@ def test_bad_arguments_are_named(options, message):
     [
         ({"family": "Poisson"}, ValueError, "'poisson'"),
         ({"family": []}, ValueError, "empty"),
-        ({"dim": 0}, ValueError, "dim"),
+        ({"dim": -1}, ValueError, "dim"),
         ({"dim": 2.0}, TypeError, "dim"),
         ({"distance": "manhattan"}, ValueError, "'euclidean'"),
         ({"positions": "own"}, ValueError, "'per-layer'"),

@@ -104,7 +104,7 @@ def test_log_likelihood_takes_every_parameter_by_name():
     given["coefficient"] = given["coefficient"][::-1]
     assert lsm.log_likelihood(net, model, **given) == pytest.approx(expected, rel=1e-9)
     del given["dispersion"], given["receiver"]
-    with pytest.raises(ValueError, match="also needs dispersion= and receiver="):
+    with pytest.raises(ValueError, match="also needs receiver= and dispersion="):
         lsm.log_likelihood(net, model, **given)
 
 
@@ -153,7 +153,7 @@ def test_parameters_that_do_not_suit_the_model_are_named(fields, options, messag
         ({"family": "binomial", "trials": lsm.covariates.sum("n")}, "one per dyad"),
         ({"distance_coefficients": True, "positions": "per-layer"}, "does not combine"),
         ({"covariates": [np.eye(2)]}, "must be a dict"),
-        ({"node_effects": "sender"}, "True or False"),
+        ({"node_effects": 1}, "True or False"),
         ({"clusters": 1}, "clusters must be at least 2"),
         ({"effect_var": 0}, "effect_var must be positive"),
     ],

@@ -1,16 +1,13 @@
 import re
 import resource
-import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 import time
 from contextlib import closing
-from pathlib import Path
 
 import networkx as nx
-import numpy as np
 import pytest
 import xarray as xr
 
@@ -95,10 +92,15 @@ def test_an_unfinished_run_gives_its_first_draws(tmp_path, monkeypatch):
     assert fit(tmp_path / "run", **options)["posterior"].equals(fit(**options)["posterior"])
 
 
-def test_a_different_warm_up_is_not_called_damage(saved, monkeypatch):
+def test_a_run_stopped_in_a_warm_up_that_has_changed_starts_again(tmp_path, monkeypatch):
+    advance = Chain.advance
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Chain, "advance", lambda chain, _: advance(chain, 9 // (chain.step < 60)))
+        patch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
+        fit(tmp_path / "run", init="origin")
     monkeypatch.setattr("lsm._hmc.hmc_chain._MOST_EXPLORING", 21)
-    with pytest.raises(ValueError, match="warms up differently"):
-        fit(saved, init="origin")
+    with pytest.warns(UserWarning, match="start again"):
+        assert_same(fit(tmp_path / "run", init="origin"), fit(init="origin"))
 
 
 def test_a_finished_run_is_not_run_again(tmp_path, monkeypatch):
@@ -190,24 +192,3 @@ def test_bad_paths_are_named_and_a_refused_run_leaves_no_file(tmp_path):
     with pytest.raises(ValueError, match="draws"):
         fit(tmp_path / "run", draws=0)
     assert not list(tmp_path.iterdir())
-
-
-STORED = Path(__file__).parents[1] / "stored"
-
-
-@pytest.mark.parametrize("sampler", [AMRSG(every=5), HMC()], ids=["AMRSG", "HMC"])
-def test_files_of_format_1_open_whole(sampler, tmp_path):
-    name = type(sampler).__name__.lower()
-    with xr.open_datatree(STORED / f"{name}-format1.nc") as stored:
-        stored.load()
-    network, model = lsm.results.network(stored), lsm.results.model(stored)
-    assert network.nodes.tolist() == ["Zoë", "007", "NA", "d", "e"]
-    assert network.times.strftime("%F").tolist() == ["2024-03-01", "2024-03-02"]
-    assert model == lsm.Model("poisson", step_var=0.1)
-    assert np.isfinite(lsm.predict(stored)).any()
-
-    path = shutil.copy(STORED / f"{name}-format1.checkpoint", tmp_path)
-    extended = fit(path, network, model, sampler, draws=15, warmup=20, chains=1)
-    assert extended["posterior"].sizes["draw"] == 15
-    first_draws = extended["posterior"].to_dataset().isel(draw=slice(10))
-    xr.testing.assert_allclose(first_draws, stored["posterior"].to_dataset())

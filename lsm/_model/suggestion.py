@@ -1,0 +1,66 @@
+"""The rules behind `Model.suggest`. docs/models.md gives the reason for each."""
+
+from typing import Any
+
+import numpy as np
+
+from lsm._model.variances import InverseGamma
+from lsm._network.dyads import n_pairs
+from lsm._network.network import Network
+
+_MOST_DIM, _NODES_PER_COORDINATE = 8, 5
+_MOST_PAIR_EFFECTS = 50_000  # beyond it they would take most of the time and the memory
+_MOST_DIRECT = 3e7  # dyads that a default run can visit one by one within hours
+
+
+def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a `Model`. No rule adds a part that an override rules out."""
+    n_nodes, n_layers, n_times = network.shape
+    names = [_family(network.edge_weight[network.edge_index[:, 2] == k]) for k in range(n_layers)]
+    chosen: dict[str, Any] = {"standardize": True}
+    if network.n_dyads > _MOST_DIRECT and set(names) <= {"bernoulli", "negative-binomial"}:
+        names = [name.replace("negative-binomial", "poisson") for name in names]
+        chosen |= {"dim": 3, "node_effects": set(names) == {"poisson"}}  # the near-linear path
+        rich = False
+    else:
+        chosen |= {"dim": min(_MOST_DIM, max(2, n_nodes // _NODES_PER_COORDINATE))}
+        chosen["node_effects"] = rich = True
+    chosen["family"] = names[0] if len(set(names)) == 1 else names
+    if n_times > 1:
+        chosen |= {"dynamics": "fixed", "intercepts": "mean-reverting"}
+    chosen |= overrides
+    if chosen["family"] == "normal":
+        chosen = _in_the_units_of(network.edge_weight) | chosen
+    if not rich:
+        return chosen
+
+    seen_again = np.count_nonzero(~network.absent.all(axis=0)) > 1  # in some layer or time
+    parts: dict[str, Any] = {
+        "shrinkage": chosen["dim"] != 0,
+        "effects_vary": bool(seen_again and chosen["node_effects"]),
+        "pair_effects": bool(seen_again or network.directed)
+        and n_pairs(network) <= _MOST_PAIR_EFFECTS,
+    }
+    if n_layers > 1 and chosen["dim"] != 0 and chosen.get("positions") != "per-layer":
+        parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": 1.0}
+    return parts | chosen
+
+
+def _family(weights: np.ndarray) -> str:
+    if (weights == 1).all():
+        return "bernoulli"
+    if (weights < 0).any():
+        return "normal"
+    return "negative-binomial" if (weights % 1 == 0).all() else "log-normal"
+
+
+def _in_the_units_of(weights: np.ndarray) -> dict[str, Any]:
+    """The default priors suit an eta of a few units, and under this family eta has the weights'."""
+    size, sd = np.sqrt(np.mean(weights**2)), weights.std() or 1.0
+    return {
+        "intercept_sd": 5 * size,
+        "coefficient_sd": 5 * sd,
+        "position_var": sd,
+        "effect_var": InverseGamma(2, sd**2 / 4),
+        "dispersion": InverseGamma(1, sd**2 / 10),
+    }

@@ -1,0 +1,130 @@
+"""How well `Model.suggest` predicts public networks, as it comes and with default run lengths."""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.io import loadmat
+
+import lsm
+from lsm import checks
+from lsm._fit.diagnose import convergence_warning
+from lsm._network.dyads import labelled
+from lsm._network.network import Network
+from lsm.paper.bench.cases import data_folder, load
+from lsm.paper.bench.race import OWN_CODE
+from lsm.paper.runner import Rows, run_all
+
+# Zhang and Chen (2018), Link prediction based on graph neural networks: means of ten splits.
+SEAL = {"USAir": 0.9662, "PB": 0.9472, "NS": 0.9885, "Yeast": 0.9791, "Power": 0.8761}
+_CODE = (*OWN_CODE, "checks/*")
+_LAWYERS = ["status", "gender", "office", "years", "age", "practice", "school"]
+_LAWYER_COVARIATES = {
+    "same office": ("match", "office"),
+    "same practice": ("match", "practice"),
+    "same gender": ("match", "gender"),
+    "partners": ("sum", "partner"),
+    "decades apart": ("absdiff", "decades"),
+}
+# The best of the case studies' models that use no part which `Model.suggest` adds.
+EARLIER = {
+    "Lazega": lsm.Model(covariates=_LAWYER_COVARIATES, node_effects=True),
+    "Erasmus": lsm.Model("negative-binomial", node_effects=True),
+    "Davis": lsm.Model(dim=1, node_effects=True),
+}
+CONTESTS = ("Aarhus", "Kenya's evenings", "Sampson", *EARLIER)
+
+
+def _network(case: str) -> Network:
+    folder = data_folder()
+    if case in SEAL:
+        return lsm.network(loadmat(folder / f"{case}.mat")["net"], weight=False)
+    if case == "Aarhus":
+        path = folder / "CS-Aarhus_multiplex.edges"
+        return lsm.network(path, layer=0, source=1, target=2, weight=3, absent="unlisted")
+    if case == "Sampson":
+        matrices = lsm.network(folder / "SAMPSON.DAT").to_xarray()
+        return lsm.network([matrices.sel(layer=f"SAMPLK{k}") for k in (1, 2, 3)], weight=False)
+    if case == "Lazega":
+        people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", names=_LAWYERS)
+        people = people.assign(partner=people["status"] == 1, decades=people["age"] / 10)
+        return lsm.network(np.loadtxt(folder / "ELwork.dat"), nodes=people)
+    if case == "Erasmus":
+        with warnings.catch_warnings(action="ignore"):  # flows within a country are dropped
+            return lsm.network(folder / "ErasmusFlows.net")
+    return (
+        lsm.network(folder / "davis.csv", bipartite=True) if case == "Davis" else load("Kenya")[0]
+    )
+
+
+def _fit(network: Network, model: lsm.Model, seed: int) -> tuple[xr.DataTree, dict[str, Any]]:
+    began = time.perf_counter()
+    fit = lsm.sample(network, model, seed=seed, progress=False, check=False)
+    return fit, {
+        "seconds": time.perf_counter() - began,
+        "converged": convergence_warning(fit) is None,
+    }
+
+
+def seal_split(case: str, split: int) -> Rows:
+    """A tenth of the ties become zeros, and are ranked against as many non-ties."""
+    network = _network(case)
+    held = checks.hold_out(network, non_ties=round(0.1 * len(network.edge_weight)), seed=split)
+    train = Network.from_indices(held.train.edge_index, held.train.edge_weight, nodes=network.nodes)
+    fit, about = _fit(train, lsm.Model.suggest(train), split)
+    scores = lsm.predict(fit, labelled(train, held.dyads), draws=1000)["mean"]
+    return [{"case": case, "auc": held.auc(scores)} | about]
+
+
+def link_prediction(splits: dict[str, int], cache: bool) -> pd.DataFrame:
+    jobs = [{"case": case, "split": k} for case, count in splits.items() for k in range(count)]
+    runs = run_all(seal_split, jobs, workers=1, code=_CODE, cache=cache).groupby("case", sort=False)
+    table = runs.agg(
+        splits=("auc", "size"),
+        auc=("auc", "mean"),
+        se=("auc", "sem"),
+        converged=("converged", "sum"),
+        seconds=("seconds", "median"),
+    )
+    return table.assign(SEAL=SEAL).reset_index()
+
+
+def contest(case: str) -> Rows:
+    """Log scores in five folds or a forecast, beside the baseline's or the earlier model's."""
+    network, earlier = _network(case), EARLIER.get(case)
+    sets = checks.folds(network, seed=1)
+    if case == "Kenya's evenings":
+        sets = [checks.hold_out(network, times=[18, 19, 20])]
+    own, rival, runs = [], [], []
+    for seed, held in enumerate(sets):
+        model = lsm.Model.suggest(held.train, covariates=earlier and earlier.covariates)
+        fit, about = _fit(held.train, model, seed)
+        runs.append(about)
+        own.append(checks.dyad_scores(fit, held, draws=1000))
+        if earlier:
+            rival.append(checks.dyad_scores(_fit(held.train, earlier, seed)[0], held, draws=1000))
+        else:
+            rival.append(checks.baseline(held))
+    table = checks.compare({"own": pd.concat(own), "rival": pd.concat(rival)})
+    score, fits = table["log_score"], pd.DataFrame(runs)
+    row = {
+        "case": case,
+        "rival": "earlier model" if earlier else "baseline",
+        "log score": score["own"],
+    }
+    row |= {"lead": score["own"] - score["rival"], "se": table["difference_se"].max()}
+    return [
+        row
+        | {
+            "fits": len(fits),
+            "converged": int(fits["converged"].sum()),
+            "seconds": fits["seconds"].median(),
+        }
+    ]
+
+
+def contests(cases: list[str], cache: bool) -> pd.DataFrame:
+    return run_all(contest, [{"case": case} for case in cases], workers=1, code=_CODE, cache=cache)

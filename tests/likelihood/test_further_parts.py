@@ -1,0 +1,152 @@
+"""The compiled sums and the NumPy predictor against their twins, for the parts beyond the paper."""
+
+import naive
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lsm
+from lsm._likelihood.data import prepare
+from lsm._likelihood.evaluator import Evaluator
+from lsm._model.predictor import Predictor
+
+EVERY_BLOCK = {"node_effects": True, "effects_vary": True, "pair_effects": True}
+WEIGHTED = {"shrinkage": True, "distance_coefficients": "per-coordinate"}
+CASES = {
+    "distance": {"dim": 3, "distance": "euclidean", "intercepts": "mean-reverting"} | WEIGHTED,
+    "inner product": {"distance": "inner-product", "dynamics": "fixed", "standardize": True}
+    | WEIGHTED,
+    "regression": {"dim": 0, "standardize": True},
+}
+
+
+def example(fields, nodes, kind, seed):
+    rng, directed = np.random.default_rng(seed), kind == "directed"
+    rows = nodes // 2 if kind == "bipartite" else None
+    covariates, design = naive.role_covariates(rng, nodes, 2, 3, directed, rows)
+    offset = rng.normal(0.3, 0.2, nodes)
+    tame = {"intercept_sd": 0.5, "coefficient_sd": 0.2, "distance_coefficient_sd": 0.3}
+    model = lsm.Model(
+        **EVERY_BLOCK, **fields, **tame, covariates=covariates, offset=("sum", offset)
+    )
+    network = lsm.simulate(
+        model, nodes=nodes, layers=2, times=3, directed=directed, rows=rows, seed=rng
+    )
+    values = {name: each.values for name, each in network.truth.items()}
+    values["position"] = values["position"][
+        :, :1, : 1 if fields.get("dynamics") or not model.dim else 3
+    ]
+    known = {"design": design, "offset": (offset[:, None] + offset)[..., None, None], "rows": rows}
+    return network, model, values, known
+
+
+@pytest.mark.parametrize("name", CASES)
+@settings(max_examples=9, derandomize=True, deadline=None, database=None)
+@given(
+    nodes=st.integers(4, 37),
+    kind=st.sampled_from(["undirected", "directed", "bipartite"]),
+    seed=st.integers(0, 100),
+)
+def test_sums_equal_their_twins(name, **case):
+    network, model, values, known = example(CASES[name], **case)
+    y, data = naive.dense(network), prepare(network, model)
+    evaluator, rng = Evaluator(data), np.random.default_rng(0)
+
+    def twin(**moved):
+        return naive.log_likelihood(y, model, **values | moved, **known)
+
+    def state(given):
+        return data.kernel_positions(data.packing.position(given)), data.packing.theta(given)
+
+    dyads = np.argwhere(~np.isnan(y))
+    eta = naive.predictor(model, **values, **known)[*dyads.T]
+    np.testing.assert_allclose(Predictor(network, model).eta(values, *dyads.T), eta, atol=1e-10)
+    x, theta = state(values)
+    assert evaluator.loglik(x, theta) == pytest.approx(twin(), rel=1e-10)
+
+    moved = values | {"position": values["position"].copy()}
+    moved["position"][2, 0, -1] += 0.3
+    point, out = state(moved)[0][0, -1, :, 2].copy(), np.zeros((2, 2, 3))
+    found = evaluator.call("change", x, theta, 0, x.shape[1] - 1, 2, point, out)
+    assert found == pytest.approx(twin(**moved) - twin(), abs=1e-8)
+
+    grad_x, grad_theta = np.empty_like(x), np.empty_like(theta)
+    for _ in range(2):  # the second call must not see what the first left in scratch
+        evaluator.call("gradient", x, theta, grad_x, grad_theta)
+    for name, value in values.items():
+        noise = 1e-5 * rng.normal(size=value.shape) * value
+        if name == "distance_coefficient":
+            noise[0] = 0
+        up, down = (values | {name: value + sign * noise} for sign in (1, -1))
+        steps = (a - b for a, b in zip(state(up), state(down), strict=True))
+        terms = np.concatenate(
+            [(g * step).ravel() for g, step in zip((grad_x, grad_theta), steps, strict=True)]
+        )
+        tolerance = 1e-3 * abs(terms).sum() + 1e-8
+        assert terms.sum() == pytest.approx(twin(**up) - twin(**down), abs=tolerance), name
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("kind", ["directed", "bipartite"])
+def test_every_stored_draw_reproduces_its_log_likelihood(name, kind, tmp_path):
+    network, model, _, known = example(
+        CASES[name] | {"clusters": 2} if name == "distance" else CASES[name], 8, kind, 1
+    )
+    options = {
+        "warmup": 60,
+        "chains": 2,
+        "seed": 1,
+        "init": "prior",
+        "progress": False,
+        "check": False,
+    }
+    lsm.sample(network, model, draws=8, checkpoint=tmp_path / "run", **options)
+    fit = lsm.sample(network, model, draws=20, checkpoint=tmp_path / "run", **options)
+    assert fit["posterior"].equals(lsm.sample(network, model, draws=20, **options)["posterior"])
+    fit.to_netcdf(tmp_path / "fit.nc")
+    fit = xr.load_datatree(tmp_path / "fit.nc")
+    assert lsm.results.model(fit) == model
+
+    values = {name: each.values for name, each in fit["posterior"].items()}
+    y = naive.dense(network)
+    np.testing.assert_allclose(
+        naive.log_likelihood(y, model, **values, **known), fit["sample_stats"]["loglik"]
+    )
+    mean = naive.by_layer(naive.MEAN, model, naive.predictor(model, **values, **known)).mean(
+        axis=(0, 1)
+    )
+    block = np.s_[: network.n_rows or None, network.n_rows :]
+    observed = ~np.isnan(y[block])
+    np.testing.assert_allclose(lsm.predict(fit).values[observed], mean[block][observed])
+    if model.shrinkage:
+        assert (np.diff(values["coordinate_var"]) <= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("fields", "shape", "message"),
+    [
+        ({"pair_effects": True}, {}, "seen at least twice"),
+        ({"effects_vary": True}, {"times": 2}, "add node_effects=True"),
+        ({"effects_vary": True, "node_effects": True}, {}, "several layers or times"),
+        ({"node_effects": "sender"}, {}, "needs a directed network"),
+        ({"intercepts": "mean-reverting"}, {}, "several times"),
+        ({"dim": 0, "shrinkage": True}, {}, "no positions for shrinkage"),
+        ({"dynamics": "brownian"}, {"times": ["a", "b"]}, "numbers or dates"),
+        ({"covariates": {"x": ("sender", range(6))}}, {}, "no senders"),
+        ({"covariates": {"x": ("mix", [1] * 6)}}, {}, "same pair of categories"),
+        ({"covariates": {"x": ("sum", [2] * 6)}, "standardize": True}, {}, "is 4 on every"),
+        ({"covariates": {"x": ("sum", np.ones((6, 3)))}}, {"times": 2}, "3 times but"),
+        ({"offset": ("mix", [0, 1] * 3)}, {}, "no one value"),
+    ],
+)
+def test_what_is_not_identified_is_refused(fields, shape, message):
+    with pytest.raises(ValueError, match=message):
+        lsm.sample(lsm.simulate(nodes=6, seed=1, **shape), lsm.Model(**fields))
+
+
+@pytest.mark.parametrize("fields", [{"dim": 0}, {"pair_effects": True}, EVERY_BLOCK], ids=str)
+def test_the_papers_samplers_refuse_what_they_cannot_move(fields):
+    with pytest.raises(ValueError, match="cannot fit .* HMC"):
+        lsm.sample(lsm.simulate(nodes=6, times=2, seed=1), lsm.Model(**fields), lsm.samplers.GS())
