@@ -20,7 +20,7 @@ def variance_of(block: Block, hyper: Array) -> float:
 
 
 @inline
-def _correlation(prior: Prior, persistence: float, time: int) -> float:
+def correlation_at(prior: Prior, persistence: float, time: int) -> float:
     """With the time before."""
     return persistence ** prior.gaps[time - 1] if time else 0.0
 
@@ -36,7 +36,7 @@ def _innovation(block: Block, theta: Array, series: int, place: int, correlation
 def series_squares(prior: Prior, block: Block, theta: Array, persistence: float) -> float:
     n_times, value = prior.gaps.size + 1, 0.0
     for time in range(n_times):
-        correlation, squares = _correlation(prior, persistence, time), 0.0
+        correlation, squares = correlation_at(prior, persistence, time), 0.0
         for series in range((block.stop - block.start) // n_times):
             place = block.start + series * n_times + time
             squares += _innovation(block, theta, series, place, correlation) ** 2
@@ -50,7 +50,7 @@ def series_log_determinant(prior: Prior, block: Block, persistence: float) -> fl
     """Of the inverse of Q."""
     n_times, value = prior.gaps.size + 1, 0.0
     for time in range(1, n_times):
-        value += math.log(1 - _correlation(prior, persistence, time) ** 2)
+        value += math.log(1 - correlation_at(prior, persistence, time) ** 2)
     return value * ((block.stop - block.start) // n_times)
 
 
@@ -61,7 +61,7 @@ def _subtract_series_gradient(
 ) -> None:
     n_times = prior.gaps.size + 1
     for time in range(n_times):
-        correlation = _correlation(prior, persistence, time)
+        correlation = correlation_at(prior, persistence, time)
         weight = precision / (1 - correlation**2)
         for series in range((block.stop - block.start) // n_times):
             place = block.start + series * n_times + time

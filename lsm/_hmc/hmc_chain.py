@@ -23,6 +23,7 @@ from lsm._vector.arrays import Array
 STEPS, JUMPS, RUNGS, REPEATS = range(4)  # the entries of `HMCChain.choices`
 
 _FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
+_NON_CENTRED_STEPS = 12.0  # at least: standard deviations need longer than the tuning would give
 _LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
 _SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
 _TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
@@ -62,6 +63,9 @@ class HMCChain(Chain):
         if large.is_large(job.network):
             self.first_steps = large.usual_gradients(job.network) / STAGES
             self.most_steps = large.LONGEST * self.first_steps
+        offsets = job.data.offsets
+        self.fewest_steps = _NON_CENTRED_STEPS * (offsets.effects > offsets.coordinate_sds)
+        self.first_steps = max(self.first_steps, self.fewest_steps)
         self.choices = self._first_choices()
 
         # Far from the posterior, large gradients would pass for curvature and freeze the chain.
@@ -162,7 +166,8 @@ class HMCChain(Chain):
     def _choose_steps(self, rows: int) -> None:
         with np.errstate(all="ignore"):
             learned = self.engine.prior.shape[STEP] > 0
-            self.choices[STEPS] = tuning.best_steps(self.engine.log[:rows], learned)
+            best = tuning.best_steps(self.engine.log[:rows], learned)
+        self.choices[STEPS] = max(best, self.fewest_steps)
 
     def _choose_jumps(self) -> None:
         engine = self.engine

@@ -13,8 +13,9 @@ from lsm._chain import conditionals, trace
 from lsm._chain.metropolis import acceptance_probability, copy
 from lsm._chain.prior import Prior
 from lsm._chain.prior_density import log_density
+from lsm._hmc.block_moves import move_blocks
 from lsm._hmc.integrator import coordinate_var
-from lsm._hmc.jumps import Jumps, flip_sign, jump
+from lsm._hmc.jumps import Jumps, jump
 from lsm._hmc.phase import Mass, Phase
 from lsm._hmc.trajectory import STAGES, Outcome, Replica, transition
 from lsm._likelihood.functions import Likelihood
@@ -158,7 +159,7 @@ def _update_rung(
         rng,
     )
     conditionals.draw_clusters(prior, replica.x, replica.hyper, rng)  # jumps sum them out
-    flip_sign(prior, likelihood, replica, inverse_temperature, work.sums, rng)
+    move_blocks(prior, likelihood, replica, inverse_temperature, work.phase.theta, work.sums, rng)
     return outcome, step_size, n_steps
 
 

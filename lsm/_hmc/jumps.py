@@ -16,9 +16,9 @@ import numpy as np
 
 from lsm._chain.metropolis import acceptance_probability, first_above
 from lsm._chain.position_prior import first_change
-from lsm._chain.prior import Prior, if_extended
+from lsm._chain.prior import Prior
 from lsm._hmc.trajectory import Replica
-from lsm._likelihood.functions import Likelihood, change, total
+from lsm._likelihood.functions import Likelihood, change
 from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
@@ -195,26 +195,3 @@ def jump(
         if counting:
             jumps.tally[0, site] += 1
             jumps.tally[1, site] += chance * (size * mass[divmod(site, prior.n_nodes)] > FAR)
-
-
-@if_extended
-@internal
-def flip_sign(
-    prior: Prior,
-    likelihood: Likelihood,
-    replica: Replica,
-    inverse_temperature: float,
-    sums: Array,
-    rng: np.random.Generator,
-) -> None:
-    """Propose the other sign for one of the first layer's weights, if they have signs."""
-    offsets, theta = prior.offsets, replica.theta
-    if offsets.stored == offsets.free:
-        return
-    place = offsets.free + int(rng.random() * (offsets.stored - offsets.free))
-    theta[place] = -theta[place]
-    loglik = total(likelihood, replica.x, theta, 0, offsets.n_intercepts, sums)
-    if rng.random() < acceptance_probability(inverse_temperature * (loglik - replica.loglik[0])):
-        replica.loglik[0] = loglik
-    else:
-        theta[place] = -theta[place]
