@@ -4,7 +4,10 @@ import os
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from lsm._chain.chain import Chain
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # A shell's background job inherits an ignored SIGINT, and the tests of Ctrl-C would never end.
@@ -31,3 +34,21 @@ def reference_dir(data_dir: Path) -> Path:
     if not folder.is_dir():
         _unavailable("There is no folder of reference posteriors beside LSM_DATA_DIR")
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, help="give every chain other random numbers")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def other_random_numbers(request):
+    """Chains differ between processors, so a statistical test must pass under any `--reseed`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if (number := request.config.getoption("reseed")) is not None:
+            begin = Chain.__init__
+
+            def reseeded(chain, job, seed, trace):
+                begin(chain, job, np.random.SeedSequence([number, *seed.generate_state(2)]), trace)
+
+            patch.setattr(Chain, "__init__", reseeded)
+        yield
