@@ -57,7 +57,11 @@ def test_posterior_agrees_with_the_reference(name, sampler, data_dir, reference_
     if isinstance(fields["position_var"], list):
         fields["position_var"] = lsm.InverseGamma(*fields["position_var"])
     network = load_network(name, data_dir)
-    fit = lsm.sample(network, lsm.Model(**fields), sampler, seed=1, progress=False, check=False)
+    options = {"seed": 1, "progress": False, "check": False}
+    if name == "kenya" and not isinstance(sampler, HMC):
+        # Random walks are slow here, and only a long warm-up pays for a thorough search.
+        options |= {"warmup": 20_000, "draws": 1000, "thin": 60 if isinstance(sampler, GS) else 120}
+    fit = lsm.sample(network, lsm.Model(**fields), sampler, **options)
 
     found = quantities(fit)
     assert found.keys() == reference["posterior"].keys()

@@ -14,7 +14,15 @@ from llvmlite.binding import get_host_cpu_features
 
 import lsm
 from lsm.paper import machine
-from lsm.paper.bench import defaults, kernels, model_parts, scaling_parts, sweeps
+from lsm.paper.bench import (
+    defaults,
+    kernels,
+    model_parts,
+    placement,
+    prediction,
+    scaling_parts,
+    sweeps,
+)
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import race
 from lsm.paper.output import Output, publish
@@ -116,6 +124,22 @@ def _threads(options: Options) -> pd.DataFrame:
     return defaults.threads_in_a_chain(*size)
 
 
+def _contests(options: Options) -> pd.DataFrame:
+    cases = prediction.CONTESTS if options.scale == "full" else ("Sampson", "Davis")
+    return prediction.contests(list(cases), cache=options.scale == "full")
+
+
+def _links(options: Options) -> pd.DataFrame:
+    full = options.scale == "full"
+    splits = dict.fromkeys(prediction.SEAL, 5) if full else {"USAir": 1}
+    wanted = {case: n for case, n in splits.items() if not options.case or case in options.case}
+    return prediction.link_prediction(wanted, cache=full) if wanted else pd.DataFrame()
+
+
+def _dimension(options: Options) -> pd.DataFrame:
+    return prediction.dimension(100, 3 if options.scale == "full" else 1)
+
+
 class Part(NamedTuple):
     title: str
     table: Callable[[Options], pd.DataFrame]
@@ -134,6 +158,11 @@ PARTS = {
     "efficiency": Part("Effective draws per second, one core", _efficiency),
     "parts": Part("The same with covariates, node effects and clusters", _model_parts),
     "convergence": Part("Default settings, all cores", _convergence),
+    "contests": Part("Held-out log scores of Model.suggest", _contests),
+    "links": Part("Link prediction by Model.suggest, under SEAL's protocol", _links),
+    "reciprocity": Part("Reciprocity of the Erasmus flows", lambda _: prediction.reciprocity()),
+    "dimension": Part("Three coordinates, fitted with eight", _dimension),
+    "placement": Part("A node left out, then placed", lambda _: placement.left_out_nodes()),
     "growth": _large("The Fourier path against size, one core", scaling_parts.growth),
     "paths": _large(
         "An iteration on the direct and the Fourier path, one core", scaling_parts.paths
@@ -151,7 +180,7 @@ PARTS = {
 
 def _options(arguments: list[str] | None) -> Options:
     parts = list(PARTS)
-    cases = [*(LENGTHS["full"] | DEFAULT_FITS["full"])]
+    cases = [*(LENGTHS["full"] | DEFAULT_FITS["full"]), *prediction.SEAL]
     parser = argparse.ArgumentParser(prog="python -m lsm.paper.bench")
     add = parser.add_argument
     add("--scale", choices=list(LENGTHS), default="reduced")
@@ -174,7 +203,11 @@ def main(arguments: list[str] | None = None) -> None:
     for name in options.parts:
         part = PARTS[name]
         print(f"\n{part.title}", flush=True)
-        table = part.table(options)
+        try:
+            table = part.table(options)
+        except FileNotFoundError as error:
+            print(f"Skipped: {error}")
+            continue
         print(table.to_string(index=False, float_format=_figure), flush=True)
         if options.scale == "full" and not options.case and not part.saves_itself:
             Output("bench", "full").results(f"bench_{name}", table.copy, size=part.title)

@@ -1,13 +1,13 @@
 """How well `Model.suggest` predicts public networks, as it comes and with default run lengths."""
 
-import time
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.io import loadmat
+from scipy.spatial.distance import pdist
+from scipy.special import expit
 
 import lsm
 from lsm import checks
@@ -60,13 +60,10 @@ def _network(case: str) -> Network:
     )
 
 
-def _fit(network: Network, model: lsm.Model, seed: int) -> tuple[xr.DataTree, dict[str, Any]]:
-    began = time.perf_counter()
+def _fit(network: Network, model: lsm.Model, seed: int) -> tuple[xr.DataTree, bool]:
+    """A fit, and whether it passes the convergence check."""
     fit = lsm.sample(network, model, seed=seed, progress=False, check=False)
-    return fit, {
-        "seconds": time.perf_counter() - began,
-        "converged": convergence_warning(fit) is None,
-    }
+    return fit, convergence_warning(fit) is None
 
 
 def seal_split(case: str, split: int) -> Rows:
@@ -74,9 +71,9 @@ def seal_split(case: str, split: int) -> Rows:
     network = _network(case)
     held = checks.hold_out(network, non_ties=round(0.1 * len(network.edge_weight)), seed=split)
     train = Network.from_indices(held.train.edge_index, held.train.edge_weight, nodes=network.nodes)
-    fit, about = _fit(train, lsm.Model.suggest(train), split)
+    fit, converged = _fit(train, lsm.Model.suggest(train), split)
     scores = lsm.predict(fit, labelled(train, held.dyads), draws=1000)["mean"]
-    return [{"case": case, "auc": held.auc(scores)} | about]
+    return [{"case": case, "auc": held.auc(scores), "converged": converged}]
 
 
 def link_prediction(splits: dict[str, int], cache: bool) -> pd.DataFrame:
@@ -87,7 +84,6 @@ def link_prediction(splits: dict[str, int], cache: bool) -> pd.DataFrame:
         auc=("auc", "mean"),
         se=("auc", "sem"),
         converged=("converged", "sum"),
-        seconds=("seconds", "median"),
     )
     return table.assign(SEAL=SEAL).reset_index()
 
@@ -98,33 +94,55 @@ def contest(case: str) -> Rows:
     sets = checks.folds(network, seed=1)
     if case == "Kenya's evenings":
         sets = [checks.hold_out(network, times=[18, 19, 20])]
-    own, rival, runs = [], [], []
+    own, rival, converged = [], [], []
     for seed, held in enumerate(sets):
         model = lsm.Model.suggest(held.train, covariates=earlier and earlier.covariates)
-        fit, about = _fit(held.train, model, seed)
-        runs.append(about)
+        fit, passed = _fit(held.train, model, seed)
+        converged.append(passed)
         own.append(checks.dyad_scores(fit, held, draws=1000))
         if earlier:
             rival.append(checks.dyad_scores(_fit(held.train, earlier, seed)[0], held, draws=1000))
         else:
             rival.append(checks.baseline(held))
     table = checks.compare({"own": pd.concat(own), "rival": pd.concat(rival)})
-    score, fits = table["log_score"], pd.DataFrame(runs)
-    row = {
-        "case": case,
-        "rival": "earlier model" if earlier else "baseline",
-        "log score": score["own"],
-    }
+    score = table["log_score"]
+    row = {"case": case, "log score": score["own"], "rival": "earlier" if earlier else "baseline"}
     row |= {"lead": score["own"] - score["rival"], "se": table["difference_se"].max()}
-    return [
-        row
-        | {
-            "fits": len(fits),
-            "converged": int(fits["converged"].sum()),
-            "seconds": fits["seconds"].median(),
-        }
-    ]
+    return [row | {"fits": len(sets), "converged": sum(converged)}]
 
 
 def contests(cases: list[str], cache: bool) -> pd.DataFrame:
     return run_all(contest, [{"case": case} for case in cases], workers=1, code=_CODE, cache=cache)
+
+
+def reciprocity() -> pd.DataFrame:
+    """How Erasmus's two flows between a pair correlate, and how they do in replicates."""
+    network, rows = _network("Erasmus"), []
+    for pair_effects in True, False:
+        fit, converged = _fit(network, lsm.Model.suggest(network, pair_effects=pair_effects), 1)
+        check = checks.posterior_predictive(
+            fit, "weight reciprocity", draws=200, fresh_pair_effects=True
+        )
+        band = check[["observed", "lower", "upper"]].iloc[0].to_dict()
+        rows.append({"pair effects": pair_effects} | band | {"converged": converged})
+    return pd.DataFrame(rows)
+
+
+def dimension(nodes: int, seeds: int) -> pd.DataFrame:
+    """Three coordinates of unit variance, fitted with eight: axes' shares, and 90% intervals."""
+    truth, rows = lsm.Model(dim=3, position_var=1.0), []
+    for seed in range(seeds):
+        network = lsm.simulate(truth, nodes=nodes, intercept=2.0, seed=seed)
+        assert network.truth is not None
+        fit, converged = _fit(network, lsm.Model.suggest(network, dim=8), seed)
+        shares = lsm.results.dimension(fit)["mean"].to_numpy()
+        pairs = np.triu_indices(nodes, 1)
+        true = expit(2.0 - pdist(network.truth["position"].values[:, 0, 0], "sqeuclidean"))
+        found = lsm.predict(fit, interval=0.9, draws=1000).squeeze()
+        covered = (found["lower"].values[pairs] <= true) & (true <= found["upper"].values[pairs])
+        row = {"seed": seed, "third axis": shares[2], "fourth axis": shares[3]}
+        rows.append(
+            row
+            | {"first three": shares[:3].sum(), "coverage": covered.mean(), "converged": converged}
+        )
+    return pd.DataFrame(rows)
