@@ -44,28 +44,23 @@ karate = lsm.network(nx.karate_club_graph(), weight=False)
 print(karate)
 
 # %% [markdown]
-# `lsm.sample` runs four chains and tunes them itself. The very first call also compiles the
-# sampler; later ones start at once.
+# `Model.suggest` picks a model from the network's values, shape and size. Here it adds a sociality
+# for each member, since some simply meet more people, and allows up to six coordinates, of which
+# those that are not needed shrink away. `lsm.sample` runs four chains and tunes them itself. The
+# very first call also compiles the sampler; later ones start at once.
 
 # %%
-fit = lsm.sample(karate, **run)
+fit = lsm.sample(karate, lsm.Model.suggest(karate), **run)
 
 # %% [markdown]
 # ### Did it converge?
 #
-# `sample` warns if the chains disagree. To see for ourselves we cannot use the coordinates, because
-# turning the whole map changes them and leaves the model as it was. `diagnose` looks at what stays
-# put: the intercept, the variance of the positions, and distances between nodes. We want R-hat
-# under 1.01 (1.05 for distances) and hundreds of effective draws.
-
+# `summary` gives each estimate with its interval, and a verdict. We want R-hat under 1.01 and
+# hundreds of effective draws. The coordinates cannot be judged so, because turning the whole map
+# changes them and leaves the model as it was; the verdict looks at distances between nodes instead.
 
 # %%
-def worst(fit):
-    checks = lsm.diagnose(fit).groupby("quantity", sort=False)
-    return checks.agg({"r_hat": "max", "ess_bulk": "min"}).round({"r_hat": 3, "ess_bulk": 0})
-
-
-worst(fit)
+lsm.summary(fit)
 
 # %% [markdown]
 # Traces should look like noise, with the chains on top of one another.
@@ -142,13 +137,14 @@ print(meetings)
 
 # %% [markdown]
 # With times, each week has its own intercept and the positions take a random walk,
-# $x_{it} \sim N(x_{i,t-1}, \sigma^2 I)$. The default prior expects small steps. We expect some
-# people to move far, so we say so; the data still decide $\sigma^2$.
+# $x_{it} \sim N(x_{i,t-1}, \sigma^2 I)$. `Model.suggest` would keep one map for all
+# weeks, which forecasts well but shows no movement, so we write the model ourselves. We expect some
+# people to move far, and say so; the data still decide $\sigma^2$.
 
 # %%
 model = lsm.Model(step_var=lsm.InverseGamma(2, 0.1))
 moving = lsm.sample(meetings, model, **run)
-worst(moving)
+print(lsm.summary(moving).verdict)
 
 # %% [markdown]
 # The intercepts find the sociable week, and the paths find A1.

@@ -11,6 +11,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(
     r"^(?P<excuse> *<!-- not run: .+ -->\n)?(?P<indent> *)```(?:python|py)\n"

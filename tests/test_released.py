@@ -92,6 +92,7 @@ def test_the_calls_of_the_notebooks_and_the_manual_bind():
 
 @pytest.mark.filterwarnings("ignore")  # such short runs cannot converge
 @pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     sample = lsm.sample
 

@@ -92,13 +92,15 @@ def draw_effect_levels(prior: Prior, theta: Array, hyper: Array, rng: np.random.
 
     Intercepts that revert take their levels along, so only the first block's prior resists.
     """
-    offsets, top = prior.offsets, prior.blocks[0]
+    offsets = prior.offsets
+    top = prior.blocks[0]
     levels = theta[top.start : top.stop]
     per_level = 1 / (top.variance * (levels.size if top.pooled else 1))
     for block in prior.blocks:
         if block.uses == 0:
             continue
-        effects, variance = theta[block.start : block.stop], theta_prior.variance_of(block, hyper)
+        effects = theta[block.start : block.stop]
+        variance = theta_prior.variance_of(block, hyper)
         precision = effects.size / variance + block.uses**2 * levels.size * per_level
         slope = block.uses * sum_of(levels) * per_level - sum_of(effects) / variance
         shift = (slope + math.sqrt(precision) * rng.standard_normal()) / precision
@@ -120,9 +122,11 @@ def _label(prior: Prior, x: Array, hyper: Array, group: int, node: int, uniform:
         at = cluster_at(prior, x, group, cluster)
         own = math.exp(position_prior.cluster_exponent(hyper, at, point) - top)
         own *= position_prior.cluster_height(hyper, at, point.size)
-        earlier, mass = mass, mass + own
+        earlier = mass
+        mass = mass + own
         if uniform * mass < own:  # either way, what is left of `uniform` is uniform again
-            chosen, uniform = cluster, uniform * mass / own
+            chosen = cluster
+            uniform = uniform * mass / own
         else:
             uniform = (uniform * mass - own) / earlier
     return chosen

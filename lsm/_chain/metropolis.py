@@ -23,7 +23,8 @@ def copy(source: Array, target: Array) -> None:
 
 @inline
 def first_above(increasing: Array, value: float) -> int:
-    low, size = 0, increasing.size
+    low = 0
+    size = increasing.size
     while size > 1:
         half = size // 2
         low += half * (increasing[low + half - 1] <= value)

@@ -35,7 +35,9 @@ def neighbours_of(network: Network, groups: int, information: Array) -> Neighbou
     for block in blocks:
         np.add.at(degree, sites(block).ravel(), 1.0)
         np.add.at(strength, sites(block).ravel(), information[block].repeat(2))
-    rng, ends, weights = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    ends = []
+    weights = []
     for block in blocks:
         chance = _ENOUGH * n_times * (n_layers // groups) / degree[sites(block)].min(axis=1)
         kept = rng.random(len(chance)) < chance

@@ -57,7 +57,8 @@ def _theta_density(prior: Prior, theta: Array, hyper: Array) -> float:
             prior.shape[DISPERSION], prior.scale[DISPERSION], math.exp(logarithm)
         )
     for block in prior.blocks:
-        count, variance = block.stop - block.start, theta_prior.variance_of(block, hyper)
+        count = block.stop - block.start
+        variance = theta_prior.variance_of(block, hyper)
         value += _normal(count, theta_prior.squares(prior, block, theta, hyper), variance)
         value += _inverse_gamma(block.shape, block.scale, variance)
         if block.pooled:

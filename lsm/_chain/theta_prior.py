@@ -34,9 +34,11 @@ def _innovation(block: Block, theta: Array, series: int, place: int, correlation
 @if_extended
 @internal
 def series_squares(prior: Prior, block: Block, theta: Array, persistence: float) -> float:
-    n_times, value = prior.gaps.size + 1, 0.0
+    n_times = prior.gaps.size + 1
+    value = 0.0
     for time in range(n_times):
-        correlation, squares = correlation_at(prior, persistence, time), 0.0
+        correlation = correlation_at(prior, persistence, time)
+        squares = 0.0
         for series in range((block.stop - block.start) // n_times):
             place = block.start + series * n_times + time
             squares += _innovation(block, theta, series, place, correlation) ** 2
@@ -48,7 +50,8 @@ def series_squares(prior: Prior, block: Block, theta: Array, persistence: float)
 @internal
 def series_log_determinant(prior: Prior, block: Block, persistence: float) -> float:
     """Of the inverse of Q."""
-    n_times, value = prior.gaps.size + 1, 0.0
+    n_times = prior.gaps.size + 1
+    value = 0.0
     for time in range(1, n_times):
         value += math.log(1 - correlation_at(prior, persistence, time) ** 2)
     return value * ((block.stop - block.start) // n_times)

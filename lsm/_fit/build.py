@@ -12,15 +12,15 @@ from lsm._chain.chain import Chain, Job
 from lsm._chain.trace import STATS, Trace
 from lsm._fit.align import align, order_coordinates
 from lsm._fit.clusters import relabel
+from lsm._fit.labelling import labelled_dataset
 from lsm._fit.rivals import rival_stats
-from lsm._fit.storage import label_coords, network_groups
+from lsm._fit.storage import network_groups
 from lsm._fit.stream import Block, StoredDraws, lazy_variables
 from lsm._formats.fit_names import CONSTANT, FORMAT
 from lsm._formats.records import draws_per_record
 from lsm._formats.settings import model_json, sampler_json
 from lsm._likelihood.offsets import MEAN
 from lsm._likelihood.packing import Packing, Variables
-from lsm._model.blocks import pairs_of
 from lsm._model.model import symmetry_of
 from lsm._model.variances import typical
 from lsm._vector.arrays import Array
@@ -130,27 +130,11 @@ def build_fit(
 
 
 def _labelled(job: Job, variables: Variables) -> xr.Dataset:
-    labels = label_coords(job.network)
-    labels["covariate"] = np.array(
-        [each.name for each in job.data.packing.predictor.covariates], object
-    )
-
-    def in_every_slice(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
-        """What layers or times share is repeated, without taking memory."""
-        sizes = zip(dims, values.shape, strict=True)
-        shape = tuple(len(labels[dim]) if dim in ("layer", "time") else size for dim, size in sizes)
-        return dims, values if shape == values.shape else np.broadcast_to(values, shape)
-
-    dataset = xr.Dataset({name: in_every_slice(*entry) for name, entry in variables.items()})
-    coords: dict[Any, Any] = {
-        dim: labels.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()
-    }
-    if "adaptation" in coords:
-        coords["adaptation"] *= getattr(job.sampler, "every", 0)
-    for dim in coords.keys() & {"pair", "arc"}:
-        for end, nodes in zip(("source", "target"), pairs_of(job.network, dim).T, strict=True):
-            coords[f"{dim}_{end}"] = dim, labels["node"][nodes]
-    return dataset.assign_coords(coords)
+    covariates = [each.name for each in job.data.packing.predictor.covariates]
+    dataset = labelled_dataset(job.network, covariates, variables)
+    if "adaptation" in dataset.dims:
+        dataset["adaptation"] = dataset["adaptation"] * getattr(job.sampler, "every", 0)
+    return dataset
 
 
 def _standardization(job: Job) -> xr.Dataset:

@@ -94,7 +94,8 @@ def _stephens(probability: np.ndarray) -> np.ndarray:
     pilots = probability[np.linspace(0, n_draws - 1, 4).astype(int)]
     _, order, target = max((improve(pilot + 0.01) for pilot in pilots), key=lambda found: found[0])
     for _ in range(_MAX_ROUNDS):
-        previous, (_, order, target) = order, improve(target)
+        previous = order
+        _, order, target = improve(target)
         if np.array_equal(order, previous):
             break
     return order

@@ -94,7 +94,8 @@ class _PositionPrior:
     def __init__(
         self, rng: np.random.Generator, terms: Terms, values: Values, old: np.ndarray
     ) -> None:
-        model, first = terms.predictor.model, values["position"][:, :, :, 0][:, old]
+        model = terms.predictor.model
+        first = values["position"][:, :, :, 0][:, old]
         self.rng = rng
         self.scale = values.get("coordinate_var", np.ones((len(first), model.dim)))[:, None]
         steps = path_steps(model, terms.network.times)
@@ -219,8 +220,8 @@ class _Newcomer:
         n_draws, _, n_groups, n_maps, dim = self.values["position"].shape
         own, slopes = self._own_part(state)
         density, slope = with_slope(self._log_density, self.fixed + own)
-        pull = -(slope[:, None] * slopes) @ self.in_slice
-        parts = [pull.reshape(n_draws, dim, n_groups, n_maps).swapaxes(1, 2)]
+        grad = -(slope[:, None] * slopes) @ self.in_slice
+        parts = [grad.reshape(n_draws, dim, n_groups, n_maps).swapaxes(1, 2)]
         parts += [slope @ matrix.T for matrix in self.incidence]
         return density.sum(axis=1), [p.reshape(v.shape) for p, v in zip(parts, state, strict=True)]
 

@@ -34,7 +34,8 @@ def with_log_likelihood(fit: xr.DataTree) -> xr.DataTree:
     (4, 50, 561)
     """
     posterior = Posterior.of(fit)
-    net, predictive = posterior.network, Predictive(posterior)
+    net = posterior.network
+    predictive = Predictive(posterior)
     require_room(net, len(predictive.draws))
     dyads, y = observed_dyads(net, _WHAT, _ADVICE)
     counted = predictive.terms.describes(dyads, y)

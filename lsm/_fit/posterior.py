@@ -105,7 +105,8 @@ class Posterior:
         model = self.model
         if not model.shrinkage or model.distance_coefficients == "per-coordinate":
             return values["position"]
-        position, symmetry = values["position"].copy(), GEOMETRIES[model.distance].symmetry
+        position = values["position"].copy()
+        symmetry = GEOMETRIES[model.distance].symmetry
         for group in range(position.shape[2]):
             align(position[:, :, group], self.stored_mean[:, group], symmetry=symmetry)
         return position

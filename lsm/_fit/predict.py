@@ -78,7 +78,8 @@ def predict(
     True
     """
     posterior = Posterior.of(fit)
-    net, predictive = posterior.network, Predictive(posterior, draws)
+    net = posterior.network
+    predictive = Predictive(posterior, draws)
     table = None if pairs is None else pair_table(net, pairs)
     later = net.times[:0]
     if times is not None:
@@ -103,7 +104,8 @@ def predict(
     levels = central_interval(0.9 if interval is None else interval)
     dyads = listed_dyads(net, table, forecast.times, chosen)
     mean, lower, upper = _summary(predictive, forecast, dyads, levels)
-    observed, fitted = np.full(len(dyads), np.nan), dyads[:, 3] < len(net.times)
+    observed = np.full(len(dyads), np.nan)
+    fitted = dyads[:, 3] < len(net.times)
     observed[fitted] = weights_at(net, dyads[fitted])
     result = labelled(net, dyads, forecast.times)
     return result.assign(observed=observed, mean=mean, lower=lower, upper=upper)
@@ -176,9 +178,11 @@ def listed_dyads(
             dyads = dyads.merge(pd.DataFrame({dim: axes[dim][1]}), how="cross")
     rows = dyads[list(DIMS)].to_numpy(np.int64)
     source, target = rows[:, 0], rows[:, 1]
-    impossible, reason = source == target, "joins a node to itself"
+    impossible = source == target
+    reason = "joins a node to itself"
     if net.bipartite:
-        impossible, reason = (source < net.n_rows) == (target < net.n_rows), "stays on one side"
+        impossible = (source < net.n_rows) == (target < net.n_rows)
+        reason = "stays on one side"
     if impossible.any():
         dyad = describe_dyad(rows[np.argmax(impossible)], net.nodes, net.layers, times)
         raise ValueError(f"The pair {dyad} {reason}, so the model has no such dyad. Leave it out.")

@@ -20,7 +20,8 @@ _PRIOR_REACH = 4.0  # prior standard deviations
 
 
 def prior_warnings(job: Job, fit: xr.DataTree) -> Iterator[str]:
-    draws, informed = _as_the_priors_see_them(job, fit), job.data.totals > 0
+    draws = _as_the_priors_see_them(job, fit)
+    informed = job.data.totals > 0
     crude: dict[str, Array | int] = {
         "intercept": job.data.first_theta[: informed.size],
         "coefficient": 0,
@@ -83,7 +84,8 @@ def _sensitivity(job: Job, field: str, energy: Array, targets: dict[str, Array])
         or not names
     ):
         return
-    z, energy = (draws - draws.mean(axis=(0, 1))) / sd, (energy - energy.mean())[..., None]
+    z = (draws - draws.mean(axis=(0, 1))) / sd
+    energy = (energy - energy.mean())[..., None]
     noise = 2 * energy.std() / np.sqrt(ess)
     share = (z**2 * energy).mean(axis=(0, 1)) - 2 * noise
     # In a normal posterior, this is the whole way to where a flat prior would put the mean.

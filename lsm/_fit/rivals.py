@@ -39,7 +39,8 @@ def rival_stats(job: Job, chains: Sequence[Chain], position: Array) -> Variables
 def _moved_nodes(states: Array, draws: Array) -> Array:
     """(state, node): those that lie where the draws never put them."""
     n_nodes, n_groups, n_times = draws.shape[1:4]
-    count, node = min(_PARTNERS, n_nodes - 1), np.arange(n_nodes)[:, None]
+    count = min(_PARTNERS, n_nodes - 1)
+    node = np.arange(n_nodes)[:, None]
     rng = np.random.default_rng(0)
     partner = (node + 1 + rng.permutation(n_nodes - 1)[:count]) % n_nodes
     group, time = (rng.integers(size, size=partner.shape) for size in (n_groups, n_times))

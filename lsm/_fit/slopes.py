@@ -26,8 +26,9 @@ class Separation:
     """
 
     def __init__(self, model: Model, values: Values, layer: np.ndarray) -> None:
-        self.radial = GEOMETRIES[model.distance].radial
-        self.factor = self.weights = np.ones(1)
+        self.geometry = GEOMETRIES[model.distance]
+        self.factor = np.ones(1)
+        self.weights = np.ones((1, 1))
         if model.distance_coefficients == "per-coordinate":
             self.weights = values["distance_coefficient"].swapaxes(-1, -2)[..., layer]
         elif model.distance_coefficients:
@@ -35,10 +36,7 @@ class Separation:
 
     def __call__(self, own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The separation, and its derivative in `own`."""
-        if self.radial is None:  # bilinear
-            slope = -(self.factor[..., None, :] * self.weights) * other
-            return (own * slope).sum(axis=-2), slope
-        gap = own - other
-        weighted = self.weights * gap
-        value, slope = with_slope(self.radial, (gap * weighted).sum(axis=-2))
-        return self.factor * value, (2 * self.factor * slope)[..., None, :] * weighted
+        arguments = own, other, self.weights
+        value = self.geometry.between(*(each.swapaxes(-1, -2) for each in arguments))
+        slope = self.geometry.derivative(*arguments, value[..., None, :])
+        return self.factor * value, self.factor[..., None, :] * slope

@@ -132,7 +132,8 @@ def _encode_column(column: pd.Series) -> xr.Variable:
 
 
 def _decode_column(stored: xr.DataArray) -> pd.Series:
-    name, dtype = stored.attrs["column"], stored.attrs.get("pandas_dtype")
+    name = stored.attrs["column"]
+    dtype = stored.attrs.get("pandas_dtype")
     if dtype is None:
         return pd.Series(stored.values, name=name)
     if "categories" in stored.attrs:

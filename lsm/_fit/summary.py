@@ -185,7 +185,8 @@ def _model_line(model: Model) -> str:
 
 def _part_lines(posterior: Posterior) -> dict[str, str]:
     """What the table leaves out, or does not show at a glance."""
-    lines, variables = {}, posterior.variables
+    lines = {}
+    variables = posterior.variables
     if "coordinate_var" in variables:
         variance = np.sort(variables["coordinate_var"].values)[..., ::-1]
         share = (variance / variance.sum(axis=-1, keepdims=True)).mean(axis=(0, 1))

@@ -59,7 +59,8 @@ class GibbsChain(Chain):
         tally = np.zeros((2, *data.position_shape[:2], data.n_nodes))
         self.output = loop.Output(trace, tally, np.zeros(data.totals.shape))
 
-        self.finder, self.stages = None, []
+        self.finder = None
+        self.stages = []
         if job.start.kind == "search":
             found = self.finder = finder(self, plan.warmup * sweep_cost(job.network, job.model))
             self.stages = [*found.stages, once(lambda: self._start_at(found.state))]
@@ -133,7 +134,8 @@ class GibbsChain(Chain):
 
     def _iterate(self, first: int, last: int) -> None:
         """The kernel stops wherever a user's rule is due."""
-        scan, due = self.sampler.scan, range(0)
+        scan = self.sampler.scan
+        due = range(0)
         if self.rule:
             end = min(last, self.adaptations * scan.every)
             due = range(first - first % scan.every + scan.every, end + 1, scan.every)
@@ -165,7 +167,8 @@ class GibbsChain(Chain):
 
 def _slices_affected(data: Data) -> Array:
     """By each direction: one layer's, if it is that layer's own parameter, or else all."""
-    n_times, first = data.shape[1], data.offsets.n_intercepts
+    n_times = data.shape[1]
+    first = data.offsets.n_intercepts
     slices = np.tile([0, first], (len(data.directions), 1))
     for (layer, _), place in np.ndenumerate(data.layer_table[:, [WEIGHTS_AT, DISPERSION_AT]]):
         if place >= 0:

@@ -95,7 +95,8 @@ def _update_chosen(
     rng: np.random.Generator,
 ) -> float:
     """Each unit of each block that the scan chooses. Return their mean acceptance probability."""
-    scan, adapting = sampler.scan, h <= sampler.adapt_proposals_until
+    scan = sampler.scan
+    adapting = h <= sampler.adapt_proposals_until
     accepted, n_updates = 0.0, 0
     for block in scan.chosen[: scans.choose(scan, rng)]:
         for index in range(scan.starts[block], scan.starts[block + 1]):

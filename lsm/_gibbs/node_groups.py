@@ -40,7 +40,8 @@ def core_periphery(network: Network) -> Array:
     Nodes are ranked by strength. The core ends at the node most strongly tied to those above it.
     """
     n_nodes = len(network.nodes)
-    ends, weight = network.edge_index[:, :2], np.abs(network.edge_weight)
+    ends = network.edge_index[:, :2]
+    weight = np.abs(network.edge_weight)
     strength = np.bincount(ends.ravel(), np.repeat(weight, 2), n_nodes)
     rank = np.argsort(np.argsort(-strength, kind="stable"))
     upward = np.bincount(rank[ends].max(axis=1), weight, n_nodes)
@@ -52,7 +53,8 @@ def build_scan(sampler: Any, network: Network, shape: tuple[int, ...], adaptatio
     n_nodes, groups, n_times, _ = shape
     units = np.argwhere(np.ones((groups, n_times, n_nodes), bool))
     blocks = getattr(sampler, "blocks", None)
-    block, labels = np.arange(len(units)), network.nodes
+    block = np.arange(len(units))
+    labels = network.nodes
     if blocks is not None:
         of_node, labels = node_blocks(blocks, network)
         block = of_node[units[:, 2]]

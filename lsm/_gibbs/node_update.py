@@ -23,7 +23,8 @@ def update_position(
 ) -> tuple[float, float]:
     """Move `unit` (group, time, node). Return the paper's a_i, and the squared length moved."""
     group, time, node = unit
-    position, point = state.x[group, time, :, node], moves.point
+    position = state.x[group, time, :, node]
+    point = moves.point
     for k in range(point.size):
         point[k] = position[k]
     squared_step = proposals.propose(moves, index, point, rng)

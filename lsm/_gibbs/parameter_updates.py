@@ -35,7 +35,8 @@ def _move_intercept(
 ) -> float:
     theta, stop = state.theta, prior.offsets.effects
     log_prior_ratio = energy_given_variances(prior, theta, state.hyper, stop)
-    old, theta[index] = theta[index], new
+    old = theta[index]
+    theta[index] = new
     log_prior_ratio -= energy_given_variances(prior, theta, state.hyper, stop)
     theta[index] = old
     return try_intercept(likelihood, state, index, new, log_prior_ratio, uniform)
@@ -73,7 +74,8 @@ def update_parameter(
     rng: np.random.Generator,
 ) -> float:
     """One step for an entry of `theta`. Return its acceptance probability."""
-    row, point = place - prior.offsets.n_intercepts, moves.point
+    row = place - prior.offsets.n_intercepts
+    point = moves.point
     unit = 1.0 if row < 0 else directions.vectors[row, place]
     old = point[0] = state.theta[place] / unit
     proposals.propose(moves, place, point, rng)

@@ -153,7 +153,8 @@ def try_intercept(
 ) -> float:
     theta, sums = state.theta, running.sums
     layer, time = divmod(index, sums.shape[2])
-    old, theta[index] = theta[index], new
+    old = theta[index]
+    theta[index] = new
     rate = sums[RATE, layer, time] * math.exp(new - old)
     # The shortcut needs a rate that has neither overflowed nor vanished.
     if running.log_linear[layer] and 1e-200 < min(rate, sums[RATE, layer, time]) < 1e200:
@@ -161,7 +162,8 @@ def try_intercept(
         loglik = sums[LOGLIK, layer, time] + gain
     else:
         loglik = total(running.functions, state.x, theta, index, index + 1, running.trial)
-        gain, rate = loglik - sums[LOGLIK, layer, time], running.trial[RATE, layer, time]
+        gain = loglik - sums[LOGLIK, layer, time]
+        rate = running.trial[RATE, layer, time]
     acceptance = acceptance_probability(gain + log_prior_ratio)
     if uniform < acceptance:
         _set_sums(running, state, layer, time, loglik, rate)

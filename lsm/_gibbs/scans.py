@@ -42,7 +42,8 @@ class Scan(NamedTuple):
 @inline
 def choose(scan: Scan, rng: np.random.Generator) -> int:
     """Draw (M, s_1, ..., s_M) from g(q). Return M; the s are at the front of `scan.chosen`."""
-    n_blocks, n_chosen = scan.q.size, 0
+    n_blocks = scan.q.size
+    n_chosen = 0
     if scan.kind == SINGLE:
         for place in range(scan.chosen.size):
             scan.chosen[place] = first_above(scan.cumulative, rng.random())

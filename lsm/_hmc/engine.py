@@ -142,9 +142,9 @@ def _unit_mass(lead: tuple[int, ...], data: Data) -> Mass:
 
 def _normal_modes(step_lengths: Array) -> tuple[Array, Array]:
     """The eigenvalues and vectors of a random walk's precision; cosines, if its steps are equal."""
-    stiffness = 1 / step_lengths
+    precision = 1 / step_lengths
     values, vectors = eigh_tridiagonal(
-        np.append(stiffness, 0) + np.append(0, stiffness), -stiffness
+        np.append(precision, 0) + np.append(0, precision), -precision
     )
     values[0] = 0.0  # of the mean position
     return values, np.ascontiguousarray(vectors * np.copysign(1, vectors[0]))

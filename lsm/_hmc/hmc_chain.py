@@ -40,7 +40,8 @@ class HMCChain(Chain):
 
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
-        plan, cost = job.plan, trajectory_cost(job.network, job.model, 8)
+        plan = job.plan
+        cost = trajectory_cost(job.network, job.model, 8)
         self.hottest = min(0.3, 3.5 * critical_inverse_temperature(job))
         n_rungs = tuning.ladder_length(
             self.hottest, n_units(job.network, job.model) * job.model.dim
@@ -197,7 +198,8 @@ class HMCChain(Chain):
             self.choices[REPEATS] = max(1, round(repeats / self.length_factor))
 
     def _respace_ladder(self, iterations: int) -> None:
-        ladder, rungs = self.engine.ladder, int(self.choices[RUNGS])
+        ladder = self.engine.ladder
+        rungs = int(self.choices[RUNGS])
         if rungs > 1 and iterations >= _LEAST_EXPLORING:
             acceptance = ladder.swaps[: rungs - 1] / (iterations / (2 * self.hot_every))
             ladder.inverse_temperature[:rungs] = tuning.respaced(

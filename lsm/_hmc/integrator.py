@@ -42,7 +42,8 @@ def _transform(matrix: Array, source: Array, target: Array) -> None:
             for place in range(size):
                 out[place] = 0.0
             for column in range(matrix.shape[1]):
-                weight, values = matrix[row, column], source[group, column].flat
+                weight = matrix[row, column]
+                values = source[group, column].flat
                 for place in range(size):
                     out[place] += weight * values[place]
 
@@ -77,14 +78,16 @@ def _log_product(values: Array) -> float:
     for factor in values:
         product *= factor
         if not 1e-100 < product < 1e100:
-            value, product = value + math.log(product), 1.0
+            value = value + math.log(product)
+            product = 1.0
     return value + math.log(product)
 
 
 @internal
 def log_volume(prior: Prior, phase: Phase) -> float:
     """log |du / dz|, as far as it changes along a trajectory."""
-    sd, value = phase.sd, 0.0
+    sd = phase.sd
+    value = 0.0
     for group in range(sd.shape[0] if prior.shape[STEP] > 0 or shrinks(prior) else 0):
         for mode in range(0 if shrinks(prior) else 1, sd.shape[1]):
             for k in range(sd.shape[2]):
@@ -117,7 +120,8 @@ def begin(prior: Prior, phase: Phase, mass: Mass, rng: np.random.Generator) -> N
 
 @summing
 def kinetic_energy(phase: Phase) -> float:
-    value, momentum = 0.0, phase.momentum.flat
+    value = 0.0
+    momentum = phase.momentum.flat
     for place in range(phase.momentum.size):
         value += momentum[place] ** 2
     return (
@@ -152,7 +156,8 @@ def _project(prior: Prior, phase: Phase) -> None:
     offsets, grad_theta = prior.offsets, phase.grad_theta
     # No direction touches a later shared entry, so from the last one down each can be overwritten.
     for place in range(offsets.effects - 1, offsets.n_intercepts - 1, -1):
-        slope, direction = 0.0, phase.directions[place - offsets.n_intercepts]
+        slope = 0.0
+        direction = phase.directions[place - offsets.n_intercepts]
         for entry in range(direction.size):
             slope += direction[entry] * grad_theta[entry]
         grad_theta[place] = slope
@@ -207,7 +212,8 @@ def _kick_positions(
             of_first = precision * phase.basis[0, mode]
             of_steps = phase.eigenvalues[mode] / phase.hyper[STEP]
             for k in range(u.shape[2]):
-                sd, virial = phase.sd[group, mode, k * shrinks(prior)], 0.0
+                sd = phase.sd[group, mode, k * shrinks(prior)]
+                virial = 0.0
                 for node in range(u.shape[3]):
                     value = u[group, mode, k, node]
                     grad = inverse_temperature * grad_u[group, mode, k, node] - of_steps * value

@@ -107,7 +107,8 @@ def _write_log(
     row[STEPS], row[LP], row[LEVEL] = n_steps, lp, level
     row[LOG_STEP_VAR] = math.log(replica.hyper[STEP])
     for probe in range(probes.shape[0]):
-        frame, squared = replica.x[probes[probe, 0], probes[probe, 1]], 0.0
+        frame = replica.x[probes[probe, 0], probes[probe, 1]]
+        squared = 0.0
         for k in range(frame.shape[0]):
             difference = frame[k, probes[probe, 2]] - frame[k, probes[probe, 3]]
             squared += coordinate_var(prior, replica.theta, k) * difference**2
@@ -127,7 +128,8 @@ def _update_rung(
     rng: np.random.Generator,
 ) -> tuple[Outcome, float, int]:
     """A trajectory, exact draws and jumps. Return the first's outcome, step size and steps."""
-    every, replica = ladder.masses, _replica(ladder, rung)
+    every = ladder.masses
+    replica = _replica(ladder, rung)
     mass = Mass(every.node[rung], every.theta[rung], every.scalars[rung], every.ridge[rung])
     inverse_temperature = ladder.inverse_temperature[rung]
     step_size = math.exp(ladder.log_step_size[rung]) * (0.8 + 0.4 * rng.random())
@@ -178,7 +180,9 @@ def advance(
     log: Array,
 ) -> None:
     """Run iterations `first` to `last` of one stage."""
-    outcome, step_size, n_steps = Outcome(0.0, 0.0, False), 0.0, 0
+    outcome = Outcome(0.0, 0.0, False)
+    step_size = 0.0
+    n_steps = 0
     for iteration in range(first, last):
         adapting = schedule.least_rate >= 0
         rate = max(schedule.least_rate, 1 / (iteration + 1 / FIRST_RATE)) if adapting else 0.0
@@ -191,7 +195,8 @@ def advance(
         _swap(ladder, rungs, iteration // schedule.hot_every % 2, rng)
         ladder.divergences[0] += outcome.diverging and schedule.thin > 0
 
-        cold, done = _replica(ladder, 0), iteration + 1
+        cold = _replica(ladder, 0)
+        done = iteration + 1
         keeping = schedule.thin > 0 and done % schedule.thin == 0
         logging = schedule.log_every > 0 and done % schedule.log_every == 0
         loglik = lp = cold.loglik[0] + work.constant

@@ -139,7 +139,8 @@ def _fold(
     group, node = divmod(site, prior.n_nodes)
     x, paths, path = replica.x, replica.x[group], jumps.path
     for time in range(len(paths)):
-        along, row = _find_offset(jumps, paths[time], site, node), jumps.folds[time]
+        along = _find_offset(jumps, paths[time], site, node)
+        row = jumps.folds[time]
         row[KEPT] = 0.0
         for k in range(path.shape[1]):
             path[time, k] = paths[time, k, node] - 2 * along * jumps.normal[k]
@@ -152,10 +153,8 @@ def _fold(
             step_var = replica.hyper[STEP] * prior.step_lengths[time - 1]
             odds = _log_sum(*_arrivals(jumps.folds[time - 1], row[MIRRORED], step_var))
             odds -= _log_sum(*_arrivals(jumps.folds[time - 1], row[KEPT], step_var))
-        row[GAIN], row[ODDS] = (
-            gain,
-            odds + inverse_temperature * gain if math.isfinite(gain) else -math.inf,
-        )
+        row[GAIN] = gain
+        row[ODDS] = odds + inverse_temperature * gain if math.isfinite(gain) else -math.inf
     size = place = 0.0
     for time in range(len(paths) - 1, -1, -1):
         row = jumps.folds[time]
@@ -186,10 +185,8 @@ def jump(
         site = first_above(jumps.cumulative, rng.random())
         _draw_direction(jumps.normal, rng)
         if len(jumps.path) > 1 and rng.random() < FOLD_SHARE:
-            chance, size = (
-                1.0,
-                _fold(likelihood, prior, jumps, replica, inverse_temperature, site, rng),
-            )
+            chance = 1.0
+            size = _fold(likelihood, prior, jumps, replica, inverse_temperature, site, rng)
         else:
             chance, size = _shift(likelihood, prior, jumps, replica, inverse_temperature, site, rng)
         if counting:

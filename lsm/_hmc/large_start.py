@@ -51,7 +51,8 @@ class LargeStart:
         job, ladder = self.engine.job, self.engine.ladder
         allowance = _ALLOWANCE * n_units(job.network, job.model)
         for iteration in range(first, last):
-            progress, log_step_size = (iteration + 1) / self.length, ladder.log_step_size[0]
+            progress = (iteration + 1) / self.length
+            log_step_size = ladder.log_step_size[0]
             self._guess_tuning(
                 self.first_inverse_temperature ** max(0.0, 1 - progress / _COOLING), log_step_size
             )
@@ -61,7 +62,7 @@ class LargeStart:
             )
 
     def _guess_tuning(self, inverse_temperature: float, log_step_size: float) -> None:
-        """Gradients would pass for curvature here, so the mass comes from the weights alone."""
+        """Gradients would pass for curvature here, so the masses come from the weights alone."""
         engine, data = self.engine, self.engine.job.data
         engine.reset_tuning(inverse_temperature)
         raise_light_masses(engine.ladder.masses.node, data)

@@ -24,7 +24,8 @@ class Layouts:
     def add(self, attempt: int, log: Array) -> None:
         """Take in a batch. One of another length starts afresh, free of the luck that chose it."""
         if len(log) != self.length[attempt]:
-            self.length[attempt], self.batches[attempt] = len(log), 0
+            self.length[attempt] = len(log)
+            self.batches[attempt] = 0
             log = log[len(log) // 8 :]
         self.batches[attempt] += 1
         share = 1 / self.batches[attempt]
@@ -50,7 +51,8 @@ class Layouts:
 
     def distinct(self) -> list[int]:
         """The attempt watched longest in each layout, the surest of a high score first."""
-        left, chosen = self.batches > 0, []
+        left = self.batches > 0
+        chosen = []
         for attempt in np.lexsort((-self.score, -self.length * self.batches)).tolist():
             if left[attempt]:
                 chosen.append(attempt)

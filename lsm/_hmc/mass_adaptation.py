@@ -32,7 +32,8 @@ def adapt(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
     """Move the masses toward the gradient of the last kick."""
     _adapt_nodes(prior, phase, mass, rate)
     non_centred.adapt(prior, phase, mass, rate)
-    has_ridge, grad_scale = mass.scalars[SCALE] < FROZEN, phase.grad_scalars[SCALE]
+    has_ridge = mass.scalars[SCALE] < FROZEN
+    grad_scale = phase.grad_scalars[SCALE]
     size = 0.0
     for place in range(prior.offsets.effects):
         size += phase.grad_theta[place] ** 2 / mass.theta[place]

@@ -2,7 +2,7 @@
 
 Scaling of graph distances lays a network that spreads far across the plane flat, where eigenvectors
 would cling to its fringes. In a compact network graph distances say little, but averaging over
-neighbours, which is the inverse_temperature method, carries them toward the leading eigenvectors.
+neighbours, which is the power method, carries them toward the leading eigenvectors.
 """
 
 import numpy as np

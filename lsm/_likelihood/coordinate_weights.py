@@ -17,7 +17,8 @@ from lsm._vector.jit import inline
 @inline
 def _factors(form: Form, part: Slice, k: int) -> tuple[float, float, float]:
     """A coordinate's standard deviation, and the layer's factor on rows and on columns."""
-    theta, place = part.theta, part.about[WEIGHTS_AT]
+    theta = part.theta
+    place = part.about[WEIGHTS_AT]
     sd = theta[part.data.coordinate_sds + k] if form.shrunk else 1.0
     if form.signed:
         return sd, theta[place + k if place >= 0 else part.data.free + k], 1.0

@@ -153,7 +153,8 @@ def spread_to_pair_blocks(
     places, sds = _pair_arrays(data)
     grad_sums = _grad_pair_sums(form, data)
     for number in range(len(sds)):
-        sd, grad_sd = theta[sds[number]], 0.0
+        sd = theta[sds[number]]
+        grad_sd = 0.0
         for direction in range(data.directions):
             for row in range(data.first_row, data.last_row):
                 own, slopes = places[number, direction, row], grad_sums[direction, row]

@@ -99,7 +99,8 @@ def _effect_change(form: Form) -> Callable[..., float]:
         data, x, theta = _open(form, address, at_x, at_theta, np.float64)
         shifts = view(by, (2,), np.float64)
         changes = view(out, (2, data.layers, data.times), np.float64)
-        point, unit = x[group, time, :, node : node + 1], (group, time, node)
+        point = x[group, time, :, node : node + 1]
+        unit = (group, time, node)
         return pairs.change(form, data, x, theta, unit, point, (shifts[0], shifts[1]), changes)
 
     return change

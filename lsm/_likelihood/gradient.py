@@ -56,7 +56,8 @@ def _add_strip(
 @inline
 def _add_matrix(form: Form, part: Slice, frames: Array, grad_theta: Array) -> None:
     """A strip's slopes are found in one loop and used in another, for want of registers."""
-    data, stairs = part.data, staircase(form.real, STACK)
+    data = part.data
+    stairs = staircase(form.real, STACK)
     rows, columns = weighted(form, (frames[0], frames[0]), part)
     slopes = view(data.slopes, (STACK, STRIP), form.real)
     grad_intercept = grad_scale = grad_dispersion = full_like(stairs, 0.0)
@@ -66,7 +67,8 @@ def _add_matrix(form: Form, part: Slice, frames: Array, grad_theta: Array) -> No
         grad_here, grad_row = full_like(here, 0.0), full_like(stairs, 0.0)
         j, y = last_dyads(data, stairs, weights, row, node)
         while j >= 0:
-            start, stop = j, max(j - STRIP, -1)
+            start = j
+            stop = max(j - STRIP, -1)
             while j > stop:
                 apart = separation(form, here, load_points(form.dim, columns, j))
                 level, extra = linear_terms.baseline(form, part, y, node, j)

@@ -23,7 +23,8 @@ def guess_from_weights(network: Network, packing: Packing) -> tuple[Array, Array
         if FAMILIES[name].needs != "dispersion":
             continue
         chosen = network.edge_index[:, 2] == layer
-        information, y = information.copy(), values[chosen]
+        information = information.copy()
+        y = values[chosen]
         if FAMILIES[name].discrete:
             information[chosen] = y / (1 + y / _SATURATION)
         elif len(y):
@@ -48,7 +49,8 @@ def directions(network: Network, packing: Packing, information: Array) -> Array:
     if not predictor.covariates:
         return rows
     every = 1 + len(information) // _MOST_TIES
-    dyads, weight = network.edge_index[::every], every * information[::every]
+    dyads = network.edge_index[::every]
+    weight = every * information[::every]
     precision = np.full(size, 1 / typical(model.effect_var))
     precision[:first] = model.intercept_sd**-2
     precision[offsets.coefficients : offsets.levels] = model.coefficient_sd**-2

@@ -76,7 +76,8 @@ class Packing:
         self.hyper_size = self.kept_hyper + bool(model.clusters) * self._mixtures[0] * n_nodes
 
     def _placed(self, part: str, blocks: list[Block]) -> list[Placed]:
-        start, placed = getattr(self.offsets, part, 0), []
+        start = getattr(self.offsets, part, 0)
+        placed = []
         for number, block in enumerate(blocks):
             sd_at = self.offsets.block_sds + number if part == "non_centred" else -1
             variance_at = persistence_at = -1
@@ -120,10 +121,8 @@ class Packing:
             if placed.sd_at >= 0:
                 theta[placed.sd_at] = np.sqrt(values.get(f"{name}_var", _FIRST_SD**2))
                 theta[placed.span] /= theta[placed.sd_at]
-        units, coefficients = (
-            self.predictor.standardization,
-            theta[offsets.coefficients : offsets.levels],
-        )
+        units = self.predictor.standardization
+        coefficients = theta[offsets.coefficients : offsets.levels]
         shift = units.intercept_shift(coefficients)
         for name in values.keys() & self.blocks.keys() & {"intercept", "intercept_level"}:
             theta[self.blocks[name].span] += shift
@@ -204,7 +203,9 @@ class Packing:
         return found
 
     def _unpack_layers(self, theta: Array) -> Variables:
-        offsets, lead, n_layers = self.offsets, theta.shape[:-1], len(self.network.layers)
+        offsets = self.offsets
+        lead = theta.shape[:-1]
+        n_layers = len(self.network.layers)
         found: Variables = {}
         if self.model.distance_coefficients:
             later = theta[..., offsets.n_intercepts : offsets.dispersions]

@@ -84,7 +84,8 @@ def _row_change(
     form: Form, part: Slice, frame: Array, node: int, point: Array, shift: float
 ) -> tuple[float, float]:
     """The change in one row of one matrix: of all but the rates, and of those."""
-    data, like = part.data, staircase(frame.dtype, 1)
+    data = part.data
+    like = staircase(frame.dtype, 1)
     after = stack_points(form.dim, 1, weighted(form, (point, point), part)[0], 0)
     own, columns = weighted(form, (frame[:, node : node + 1], frame), part)
     before = stack_points(form.dim, 1, own, 0)
@@ -138,7 +139,8 @@ def change(
                 shift = shifts[1] if direction else shifts[0]
                 found = _row_change(form, part, x[group, own_time], node, point, shift)
                 gain, rate = gain + found[0], rate + found[1]
-            out[LOGLIK, layer, time], out[RATE, layer, time] = gain - rate, rate
+            out[LOGLIK, layer, time] = gain - rate
+            out[RATE, layer, time] = rate
             overall += gain - rate
     return overall
 
@@ -151,7 +153,8 @@ def total(
     frame = x[layer if data.groups > 1 else 0, time if data.maps > 1 else 0]
     effects.sum_node_blocks(form, data, theta, layer, time)
     stairs = staircase(np.float64, STACK)
-    sums, pending = _no_sums(stairs), 0
+    sums = _no_sums(stairs)
+    pending = 0
     loglik = rate = 0.0
     for direction in range(data.directions):
         part = slice_of(form, data, theta, (layer, time, direction))
@@ -172,7 +175,8 @@ def total(
                 if pending >= RUN:
                     loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
                     rate += sum_all(sums.rate)
-                    sums, pending = _no_sums(stairs), 0
+                    sums = _no_sums(stairs)
+                    pending = 0
     loglik += sum_all(sums.linear) - _log(multiply_all(sums.factor))
     rate += sum_all(sums.rate)
     return loglik - rate, rate

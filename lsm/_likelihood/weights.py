@@ -30,10 +30,12 @@ class Weights(NamedTuple):
 
 
 def stored_values(network: Network, model: Model) -> Array:
-    values, names = network.edge_weight, np.array(model.families(len(network.layers)))
+    values = network.edge_weight
+    names = np.array(model.families(len(network.layers)))
     for name in set(names):
         if (stored := FAMILIES[name].stored) is not None:
-            values, chosen = values.copy(), (names == name)[network.edge_index[:, 2]]
+            values = values.copy()
+            chosen = (names == name)[network.edge_index[:, 2]]
             values[chosen] = stored(values[chosen])
     return values
 
@@ -95,7 +97,8 @@ def weights_of(network: Network, model: Model) -> Weights:
 def _blank_rows(network: Network, unlisted: Array) -> tuple[Array, Array]:
     """The rows of nodes without ties, and which of them each (layer, time, row) has."""
     n_layers, n_times, _, height, width = dense_shape(network)
-    n_nodes, sides = len(network.nodes), 1 + network.bipartite
+    n_nodes = len(network.nodes)
+    sides = 1 + network.bipartite
     present = ~np.moveaxis(network.absent, 0, -1)
     side = (np.arange(n_nodes) < network.n_rows).astype(int)
     blanks = np.full((1 + n_layers * n_times * sides, width), np.nan, unlisted.dtype)

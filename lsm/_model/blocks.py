@@ -65,7 +65,8 @@ class Block:
 
 def blocks_of(network: Network, model: Model) -> tuple[Block, ...]:
     n_nodes, n_layers, n_times = network.shape
-    slices, level_var = {"layer": n_layers, "time": n_times}, model.intercept_sd**2
+    slices = {"layer": n_layers, "time": n_times}
+    level_var = model.intercept_sd**2
     if model.intercepts == "independent":
         blocks = [Block("intercept", slices, level_var, pooled=model.standardize)]
     elif n_times == 1:
@@ -83,7 +84,8 @@ def blocks_of(network: Network, model: Model) -> tuple[Block, ...]:
     if model.effects_vary and n_layers * n_times == 1:
         raise ValueError("effects_vary=True needs several layers or times; leave it out.")
     for role in roles if model.effects_vary else ():
-        name, sizes = f"{role}_deviation", {"node": n_nodes} | slices
+        name = f"{role}_deviation"
+        sizes = {"node": n_nodes} | slices
         blocks.append(Block(name, sizes, _SMALL_EFFECT_SD, _ROLES[role], reverts=n_times > 1))
 
     if model.pair_effects:
@@ -122,7 +124,8 @@ def pairs_of(network: Network, dim: str) -> Array:
 
 def _pair_index(network: Network, source: Any, target: Any, ordered: bool) -> Array:
     """The inverse of `pairs_of`."""
-    n, n_rows = len(network.nodes), network.n_rows
+    n = len(network.nodes)
+    n_rows = network.n_rows
     if ordered:
         return source * (n - 1) + target - (target > source)
     first, second = np.minimum(source, target), np.maximum(source, target)

@@ -120,7 +120,8 @@ def bound(name: str, term: Term, network: Network) -> list[Covariate]:
 
 def _cells(name: str, term: Term, network: Network) -> list[Covariate]:
     """An indicator for each pair of categories that some dyad has, written as a match of codes."""
-    codes, cells = _by_node(term, network), []
+    codes = _by_node(term, network)
+    cells = []
     if (count := len(np.unique(codes))) > _MOST_CATEGORIES:
         raise ValueError(
             f"it has {count:,} categories, and mix takes at most {_MOST_CATEGORIES}. Merge some, "
@@ -310,7 +311,10 @@ def _by_dyad(term: Term, network: Network, layers: Array) -> Array:
 def _placed(term: Term, network: Network) -> Array:
     """A fresh array in the network's order, with UNLISTED where the term says nothing."""
     assert term.values is not None
-    given, labels, n, n_rows = term.values, list(term.labels), len(network.nodes), network.n_rows
+    given = term.values
+    labels = list(term.labels)
+    n = len(network.nodes)
+    n_rows = network.n_rows
     spans = [slice(None)] * 4
     if network.bipartite and str(network.nodes[0]).startswith("row "):
         # `lsm.network` sets the sides apart like this when they share a label.
@@ -320,7 +324,8 @@ def _placed(term: Term, network: Network) -> Array:
     if network.bipartite and not term.from_table and given.shape[:2] != (n, n):
         spans[:2] = slice(n_rows), slice(n_rows, None)
         if labels[1] is not None and _found(labels[1], network.nodes[:1])[0] >= 0:
-            given, labels[:2] = given.swapaxes(0, 1), labels[1::-1]
+            given = given.swapaxes(0, 1)
+            labels[:2] = labels[1::-1]
     places = []
     for axis, (own, wanted) in enumerate(zip(labels, _labels(network), strict=True)):
         what = ("row", "column", *DIMS[2:])[axis]

@@ -141,7 +141,8 @@ def table_term(
 ) -> Term:
     places, labels = [], []
     for dim in DIMS:
-        place, axis = np.zeros(len(table), np.int64), None
+        place = np.zeros(len(table), np.int64)
+        axis = None
         if dim in columns:
             place, axis = pd.factorize(table[columns[dim]])
             if (place < 0).any():

@@ -151,7 +151,8 @@ def _negative_binomial_terms(y: Pack, eta: Pack, dispersion: Pack) -> Terms:
 
 
 def _negative_binomial_score(y: Pack, eta: Pack, dispersion: Pack) -> Score:
-    size, mean = 1.0 / dispersion, exp(eta)
+    size = 1.0 / dispersion
+    mean = exp(eta)
     inflation = 1.0 + dispersion * mean
     slope = (y - mean) / inflation
     return slope, slope + size * (

@@ -30,6 +30,7 @@ class Symmetry(Flag):
 class Geometry:
     name: str
     between: Callable[[Array, Array, Array], Array]  # in NumPy, of two positions and their weights
+    derivative: Callable[..., Array]  # of that in the first position, given those and its value
     separation: Callable[[Pack, Pack], Pack]
     chain: Callable[[Pack, Pack], Pack]
     directions: Callable[[Pack, Pack], tuple[Pack, Pack]]
@@ -66,6 +67,7 @@ def _apart(first: Pack, second: Pack) -> tuple[Pack, Pack]:
 SQUARED = Geometry(
     "squared",
     between=_squared_distance,
+    derivative=lambda first, second, weights, _: 2 * weights * (first - second),
     separation=_squared,
     chain=_unchanged,
     directions=_apart,
@@ -88,6 +90,7 @@ def _per_distance(slope: Pack, distance: Pack) -> Pack:
 EUCLIDEAN = Geometry(
     "euclidean",
     between=lambda first, second, weights: np.sqrt(_squared_distance(first, second, weights)),
+    derivative=lambda first, second, weights, value: weights * (first - second) / (value + 1e-12),
     separation=_euclidean,
     chain=_per_distance,
     directions=_apart,
@@ -108,6 +111,7 @@ def _each_other(first: Pack, second: Pack) -> tuple[Pack, Pack]:
 INNER_PRODUCT = Geometry(
     "inner-product",
     between=lambda first, second, weights: -_weighted_product(first, second, weights),
+    derivative=lambda first, second, weights, _: -weights * second,
     separation=_minus_product,
     chain=_unchanged,
     directions=_each_other,

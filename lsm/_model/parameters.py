@@ -150,7 +150,8 @@ def checked_parameters(network: Network, model: Model, **given: Any) -> dict[str
     axes = labels | {"covariate": pd.Index(coefficient_names(network, model))}
     shapes = {block.name: block.shape for block in blocks_of(network, model)}
     shapes["distance_coefficient"] = len(network.layers), model.dim
-    names, values = parameter_names(network, model), {}
+    names = parameter_names(network, model)
+    values = {}
     if model.dim == 0 and given.get("position") is None:
         given["position"] = np.zeros((len(network.nodes), 0))
     if "dispersion" in names and not isinstance(model.dispersion, InverseGamma):
@@ -186,7 +187,8 @@ def checked_parameters(network: Network, model: Model, **given: Any) -> dict[str
 
 def _check_distance_coefficient(factor: Array, model: Model) -> None:
     if factor.ndim == 2 and GEOMETRIES[model.distance].signed_weights:
-        valid, rule = (abs(factor[0]) == 1).all(), "1 or -1 in the first layer"
+        valid = (abs(factor[0]) == 1).all()
+        rule = "1 or -1 in the first layer"
     else:
         valid = (factor[0] == 1).all() and (factor > 0).all()
         rule = "1 in the first layer and positive in the others"

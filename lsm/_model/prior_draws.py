@@ -16,7 +16,8 @@ def completed(
     rng: np.random.Generator, predictor: Predictor, given: dict[str, Array]
 ) -> dict[str, Any]:
     """`given`, and a draw of all that it lacks. An axis of layers or times may have length one."""
-    model, values = predictor.model, dict[str, Any](given)
+    model = predictor.model
+    values = dict[str, Any](given)
     n_layers = len(predictor.network.layers)
     values["position_var"] = draw_variance(rng, first_variance(model))
     values["step_var"] = draw_variance(rng, model.step_var)
@@ -101,7 +102,8 @@ def _draw_positions(
     rng: np.random.Generator, predictor: Predictor, position_var: float, step_var: float
 ) -> dict[str, Array]:
     network, model = predictor.network, predictor.model
-    shape, steps = position_shape(network, model), step_var * path_steps(model, network.times)
+    shape = position_shape(network, model)
+    steps = step_var * path_steps(model, network.times)
     if model.clusters:
         drawn = _clustered(rng, model, shape, steps)
     else:

@@ -164,7 +164,8 @@ def _by_thinning(
     where: tuple[int, int],
 ) -> Iterator[Ties]:
     layer, time = where
-    position, radial = values["position"], predictor.geometry.radial
+    position = values["position"]
+    radial = predictor.geometry.radial
     assert radial is not None
     sender, receiver = effects = np.zeros((2, len(position)))
     everyone = np.arange(len(position))
@@ -190,7 +191,8 @@ def _require_room(empty: Network, predictor: Predictor, values: dict[str, Any]) 
     if empty.n_dyads < 4 * _BLOCK:
         return
     n_nodes, n_layers, n_times = empty.shape
-    rng, edges = np.random.default_rng(0), 0.0
+    rng = np.random.default_rng(0)
+    edges = 0.0
     for layer, family in enumerate(predictor.model.families(n_layers)):
         size = _BLOCK // n_layers
         source, target, time = rng.integers([[n_nodes], [n_nodes], [n_times]], size=(3, size))

@@ -56,7 +56,8 @@ def _family(weights: np.ndarray) -> str:
 
 def _in_the_units_of(weights: np.ndarray) -> dict[str, Any]:
     """The default priors suit an eta of a few units, and under this family eta has the weights'."""
-    size, sd = np.sqrt(np.mean(weights**2)), weights.std() or 1.0
+    size = np.sqrt(np.mean(weights**2))
+    sd = weights.std() or 1.0
     return {
         "intercept_sd": 5 * size,
         "coefficient_sd": 5 * sd,

@@ -50,8 +50,10 @@ class _Tree:
             widest = boxes[np.ptp(boxes, axis=2).argmax(axis=0), np.arange(2**depth)]
             size = widest.shape[1]
             halves = widest.argpartition(size // 2, axis=1) + size * np.arange(2**depth)[:, None]
-            order, x = order[halves.ravel()], x.take(halves.ravel(), axis=1)
-        self.node, self.x = order % n, x
+            order = order[halves.ravel()]
+            x = x.take(halves.ravel(), axis=1)
+        self.node = order % n
+        self.x = x
         self.effects = [
             np.where(order < n, effect[self.node], -np.inf)
             for effect in (dyads.sender, dyads.receiver)

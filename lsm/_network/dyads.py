@@ -40,7 +40,9 @@ def all_pairs(net: Network) -> np.ndarray:
 def in_slices(pairs: np.ndarray, layers: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Each pair in each of the layers at each of the times."""
     dyads = np.empty((len(pairs), len(layers), len(times), 4), np.int64)
-    dyads[..., :2], dyads[..., 2], dyads[..., 3] = pairs[:, None, None], layers[:, None], times
+    dyads[..., :2] = pairs[:, None, None]
+    dyads[..., 2] = layers[:, None]
+    dyads[..., 3] = times
     return dyads.reshape(-1, 4)
 
 

@@ -52,7 +52,7 @@ def sample(
     check: bool = True,
     log_likelihood: bool = False,
 ) -> xr.DataTree:
-    """Draw from the posterior, and return the fit as a tree in ArviZ's layout.
+    """Draw from the posterior, and return the fit as a tree with ArviZ's groups.
 
     Ctrl-C after warm-up returns the draws so far, with a warning.
 

@@ -82,7 +82,8 @@ def run_chains(
     bar = _progress_bar(chains) if progress else None
     # Events, because an interrupted Thread.join can report a running thread as ended.
     running: list[threading.Event] = []
-    began, interrupted = time.perf_counter(), False
+    began = time.perf_counter()
+    interrupted = False
     try:
         for _ in range(min(cores, len(chains))):
             finished = threading.Event()

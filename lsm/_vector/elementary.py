@@ -109,7 +109,8 @@ def log(x: Pack) -> Pack:
 @overload(log, **OVERLOAD)
 def _log(x: Any) -> Any:
     double = x.real.bitwidth == 64
-    rounder, bias = _rounder(double), 1023.0 if double else 127.0
+    rounder = _rounder(double)
+    bias = 1023.0 if double else 127.0
     coefficients = tuple(2 / power for power in range(19 if double else 7, 0, -2))
 
     def implementation(x: Pack) -> Pack:

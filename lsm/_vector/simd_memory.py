@@ -83,8 +83,10 @@ def stack_row(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
     pack = PackType(like.real, 1, like.stack)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        locate, first = _locator(context, builder, matrix, values[1]), values[3]
-        stored, vectors = context.get_data_type(matrix.dtype), []
+        locate = _locator(context, builder, matrix, values[1])
+        first = values[3]
+        stored = context.get_data_type(matrix.dtype)
+        vectors = []
         for place in range(pack.stack):
             number = builder.load(locate(values[2], builder.add(first, first.type(place)), stored))
             number = context.cast(builder, number, matrix.dtype, pack.real)
@@ -115,7 +117,8 @@ def stack_points(_: Any, dim: Any, stack: Any, points: Any, node: Any) -> Any:
     pack = PackType(points.dtype, dim.literal_value, stack.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        locate, first = _locator(context, builder, points, values[2]), values[3]
+        locate = _locator(context, builder, points, values[2])
+        first = values[3]
         pointers = [
             locate(k, builder.add(first, first.type(place)), pack.vector.element)
             for k, place in pack.cells

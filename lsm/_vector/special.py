@@ -59,7 +59,8 @@ def normal_tail(u: Pack) -> tuple[Pack, Pack]:
     a = abs(u)
     tail = polynomial(_TAIL, (a - _PIVOT) / (a + _PIVOT)) / (a + 1.0)
     exponent = -0.5 * u * u
-    bell, low = exp(exponent), u < 0.0
+    bell = exp(exponent)
+    low = u < 0.0
     mass = where(low, tail, 1.0 - tail * bell)
     hazard = where(low, 1.0, bell) / (math.sqrt(math.tau) * mass)
     return log(mass) + where(low, exponent, 0.0), hazard

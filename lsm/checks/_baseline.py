@@ -106,7 +106,8 @@ def _additive(held: HeldOut, layer: int, *, log: bool) -> tuple[np.ndarray, floa
     n, _, n_times = net.shape
     dyads, y = _training_layer(net, layer)
     if log:
-        dyads, y = dyads[y > 0], np.log(y[y > 0])
+        dyads = dyads[y > 0]
+        y = np.log(y[y > 0])
     if len(y) < 2:
         raise ValueError(f"Layer {net.layers[layer]} keeps under two ties to fit. Hold out fewer.")
     wanted = held.dyads[held.dyads[:, 2] == layer]

@@ -244,7 +244,8 @@ def _draw_matrix(ax: Axes, net: Network, layer: int, time: int, rank: np.ndarray
     mean = total(net.edge_index[rows], net.edge_weight[rows]) / np.where(observed, observed, np.nan)
 
     weights = net.edge_weight[net.edge_index[:, 2] == layer]  # one scale for a layer's times
-    low, high = weights.min(initial=0), weights.max(initial=0) or 1
+    low = weights.min(initial=0)
+    high = weights.max(initial=0) or 1
     norm = Normalize(low, high) if low < 0 else PowerNorm(0.5, 0, high)
     extent = (-0.5, sizes[1] - 0.5, sizes[0] - 0.5, -0.5)
     aspect: Any = "equal" if max(sizes) <= 3 * min(sizes) else "auto"

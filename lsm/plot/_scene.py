@@ -257,7 +257,8 @@ def draw_names(
     low, high = np.array(ax.bbox) * 72 / figure_of(ax).dpi
     sides = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
     gaps = 4.5 * sides / np.hypot(*sides.T)[:, None]
-    centres, halves = list(points), [np.array([2.5, 2.5])] * len(points)
+    centres = list(points)
+    halves = [np.array([2.5, 2.5])] * len(points)
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white", alpha=0.85)]
     texts = {}
     for node, point in zip(nodes, points, strict=True):

@@ -177,7 +177,8 @@ def selection_probabilities(
 
 def _effects(posterior: Posterior, dyad: tuple[int, ...], by_pair: bool) -> dict[str, np.ndarray]:
     """The draws (chain, draw) of what a dyad takes from the blocks of pairs, or else of nodes."""
-    net, found = posterior.network, {}
+    net = posterior.network
+    found = {}
     for block in blocks_of(net, posterior.model):
         if block.by_pair if by_pair else block.ends:
             element = np.ravel_multi_index(block.indices(net, *dyad)[0], block.shape)

@@ -43,7 +43,9 @@ def to_networkx(fit: xr.DataTree, *, layer: Any = None, time: Any = None) -> nx.
     net = posterior.network
     k, t = locate_one(net.layers, layer, "layer"), locate_one(net.times, time, "time")
     here = (net.edge_index[:, 2:] == (k, t)).all(axis=1)
-    edges, everyone, fitted = net.edges[here], np.arange(len(net.nodes)), {}
+    edges = net.edges[here]
+    everyone = np.arange(len(net.nodes))
+    fitted = {}
     for block in blocks_of(net, posterior.model):
         if block.ends or block.by_pair:
             source, target = net.edge_index[here, :2].T if block.by_pair else (everyone, everyone)

@@ -49,7 +49,8 @@ def point_estimate(fit: xr.DataTree, dim: int = 2, *, draws: int | None = 200) -
     """
     posterior = Posterior.of(fit)
     posterior.require_positions()
-    net, predictive = posterior.network, Predictive(posterior, draws)
+    net = posterior.network
+    predictive = Predictive(posterior, draws)
     dim = min(whole("dim", dim, least=1), posterior.model.dim)
     model = replace(posterior.model, dim=dim, clusters=None)
     room = (2 + dim // 2) * dyad_list_bytes(net)
@@ -120,7 +121,8 @@ def _maximised(
     dyads: np.ndarray,
 ) -> Values:
     """The positions, intercepts and node effects at the top of the sum of `expected`."""
-    net, x = predictor.network, start["position"]
+    net = predictor.network
+    x = start["position"]
     source, target, layer, time = dyads.T
     ends = np.array(
         [np.ravel_multi_index((end, layer, time), x.shape[:3], "clip") for end in (source, target)]
@@ -146,7 +148,8 @@ def _maximised(
         return flat[effect_at].sum(axis=0) - apart[0], -slopes
 
     eta = predictor.eta(start, *dyads.T)
-    fixed, level = eta - free_part(first)[0], expected(eta)
+    fixed = eta - free_part(first)[0]
+    level = expected(eta)
     # In units of its curvature, an intercept is no stiffer than an isolated node's position.
     curvature = abs(expected(eta + 0.5) - 2 * level + expected(eta - 0.5)) * 4
     scale = (gathered(position_at, curvature) + gathered(effect_at, curvature) + 0.1) ** -0.5

@@ -12,6 +12,8 @@ from lsm._likelihood.functions import compiled
 from lsm._likelihood.weights import Weights
 from lsm.samplers import AMRSG, ARSG, GS, HMC, MRSG, RSG
 
+pytestmark = pytest.mark.slow
+
 MIXED = {"family": ("poisson", "bernoulli")}
 DISPERSED = {"dispersion": lsm.InverseGamma(4, 2)}
 DISPERSED_FAMILIES = ["negative-binomial", "normal", "truncated-normal", "log-normal"]

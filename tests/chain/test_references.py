@@ -10,6 +10,8 @@ import lsm
 from lsm._fit.convergence import ess_bulk
 from lsm.samplers import AMRSG, GS, HMC
 
+pytestmark = pytest.mark.slow
+
 
 def load_network(name, data_dir):
     if name == "kenya":

@@ -135,16 +135,19 @@ def fourier_scores(case, monkeypatch, miscount=1):
         return z_scores(case, chains.append)
 
 
+@pytest.mark.slow
 def test_the_fourier_path_keeps_the_joint_distribution(monkeypatch):
     scores = fourier_scores(Case(HMC(), LEARNED, iterations=2, replicates=600), monkeypatch)
     assert worst(scores) < LIMIT, scores
 
 
+@pytest.mark.slow
 def test_the_harness_sees_a_fault_in_the_fourier_path(monkeypatch):
     case = Case(HMC(), LEARNED, iterations=2, replicates=100)
     assert worst(fourier_scores(case, monkeypatch, miscount=2)) > LIMIT
 
 
+@pytest.mark.slow
 def test_both_paths_give_one_posterior_at_2000_nodes():
     net, summaries = simulated(2000), []
     for path in ("direct", "fourier"):

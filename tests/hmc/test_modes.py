@@ -14,6 +14,8 @@ import lsm
 from lsm._fit.convergence import ess_bulk
 from lsm.samplers import HMC
 
+pytestmark = pytest.mark.slow
+
 TOGETHER, APART = np.array([0, 1, 1.1, 1.5, 1.6]), np.array([0, 1, 1.1, -1.5, -1.6])
 MODEL = lsm.Model("normal", dim=1, position_var=2.0, intercept_sd=1e-3, dispersion=0.01)
 QUIET = {"seed": 1, "progress": False}

@@ -172,6 +172,7 @@ def test_the_twins_are_scipys_distributions():
 
 
 @pytest.mark.parametrize("name", ["change", "total", "gradient"])
+@pytest.mark.slow
 def test_inner_loops_are_vector_code_without_calls_to_exp(name):
     network, _, _ = example(MODELS[0], 4)
     function = functions._BUILDERS[name](prepare(network, MODELS[0]).form)
@@ -182,6 +183,7 @@ def test_inner_loops_are_vector_code_without_calls_to_exp(name):
     assert "llvm.exp." not in code
 
 
+@pytest.mark.slow
 def test_the_other_width_of_vector_passes_too():
     tests = Path(__file__).parent
     chosen = [

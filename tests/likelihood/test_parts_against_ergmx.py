@@ -3,6 +3,7 @@
 import dataclasses
 
 import naive
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -10,7 +11,10 @@ import lsm
 from lsm.paper.bench.model_parts import agreement, ergmx_chains, our_chains
 from lsm.paper.peers import PEERS
 
-pytestmark = pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="ergmx is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="ergmx is not installed"),
+]
 
 NODES = 12
 CASES = {
@@ -38,9 +42,15 @@ def example(name):
     return lsm.simulate(model, nodes=NODES, intercept=1.0, seed=2, **shape), model
 
 
-@pytest.mark.parametrize("name", CASES)
+def bilinear_karate():
+    priors = {"position_var": lsm.InverseGamma(5, 2), "intercept_sd": 2.0}
+    network = lsm.network(nx.karate_club_graph(), weight=False)
+    return network, lsm.Model(distance="inner-product", **priors)
+
+
+@pytest.mark.parametrize("name", [*CASES, "inner product"])
 def test_ergmx_finds_our_posterior(name):
-    network, model = example(name)
+    network, model = example(name) if name in CASES else bilinear_karate()
     ours, _ = our_chains(network, model, 8000)
     found = agreement(ours, ergmx_chains(network, model, 20_000, ours)[0])
     assert (found["ess"] > 100).all(), found

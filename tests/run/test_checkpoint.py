@@ -33,6 +33,7 @@ def assert_same(first, second):
 
 
 @EACH
+@pytest.mark.slow
 def test_a_run_resumes_exactly_from_every_stage(name, tmp_path, monkeypatch):
     expected = fit(sampler=SAMPLERS[name], chains=1)
     advance, turns = Chain.advance, []
@@ -64,6 +65,7 @@ lsm.sample(network, draws=4000, warmup=120, thin=40, chains=2, seed=1, checkpoin
 """
 
 
+@pytest.mark.slow
 def test_a_run_survives_kill_9(tmp_path):
     path, expected = tmp_path / "run", fit(draws=4000, thin=40)
     for size in (0, 1_500_000, 4_000_000):

@@ -37,7 +37,8 @@ class Division(NamedTuple):
 
 
 def divide(points: Array, extent: Array, reach: float, spacing: float, exact: bool) -> Division:
-    (dim, n_nodes), costs = points.shape, _COSTS[exact]
+    dim, n_nodes = points.shape
+    costs = _COSTS[exact]
     per_meshed = costs.stencil_point * spline_order(exact) ** dim
 
     def grid_cost(sides: Array) -> float:

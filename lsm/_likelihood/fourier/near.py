@@ -57,12 +57,14 @@ class Near:
         exact: bool,
         meshed: Array | None = None,
     ) -> None:
-        self.bump, real = bump, np.float64 if exact else np.float32
+        self.bump = bump
+        real = np.float64 if exact else np.float32
         self.dim, n_nodes = points.shape
         keys = cell_keys(points, width, _CELLS_IN_REACH)
         shifts = product((-1, 0, 1), repeat=self.dim - 1)
         around = [sum(s << _BITS * (k + 1) for k, s in enumerate(shift)) for shift in shifts]
-        strips, n_loose = [strip for strip in around if strip >= 0], n_nodes
+        strips = [strip for strip in around if strip >= 0]
+        n_loose = n_nodes
         if meshed is not None:
             keys += meshed * _MESHED
             strips += [strip + _MESHED for strip in around]
@@ -106,7 +108,8 @@ class Near:
 
 def cell_keys(points: Array, width: float, cells_in_width: int = 1) -> Array:
     """One integer for each point's cell. The outermost cells take in everything beyond them."""
-    keys, limit = np.zeros(points.shape[1], np.int64), 1 << _BITS - 2
+    keys = np.zeros(points.shape[1], np.int64)
+    limit = 1 << _BITS - 2
     for axis, values in enumerate(points):
         scale = (cells_in_width if axis == len(points) - 1 else 1) / width
         cell = np.clip(values * scale, -limit, limit) + 2 * limit
@@ -117,11 +120,13 @@ def cell_keys(points: Array, width: float, cells_in_width: int = 1) -> Array:
 @inline
 def _next_stack(cells: Cells, node: int) -> int:
     """How many nodes from `node` on are taken together. The windows move on to their partners."""
-    keys, count = cells.keys, 1
+    keys = cells.keys
+    count = 1
     while count < STACK and keys[node + count] >> _BITS == keys[node] >> _BITS:
         count += 1
     for strip in range(len(cells.strips)):
-        first, last = max(cells.windows[strip, 0], node + 1), cells.windows[strip, 1]
+        first = max(cells.windows[strip, 0], node + 1)
+        last = cells.windows[strip, 1]
         while keys[first] < keys[node] + cells.strips[strip] - _CELLS_IN_REACH:
             first += 1
         while keys[last] <= keys[node + count - 1] + cells.strips[strip] + _CELLS_IN_REACH:
@@ -150,13 +155,16 @@ def _both_ways(charges: Array, node: int, j: int) -> tuple[Pack, Pack]:
 @kernel
 def _total(cells: Cells, charges: Array | None, level: float, saturates: bool, out: Array) -> None:
     """Fill `out` with partial sums. A bump that saturates takes charges of zero or one."""
-    node, zero = 0, full_like(staircase(np.float64, STACK), 0.0)
+    node = 0
+    zero = full_like(staircase(np.float64, STACK), 0.0)
     while node < cells.n_loose:
         count, here = _next_stack(cells, node), stack_points(3, STACK, cells.points, node)
         for strip in range(len(cells.strips)):
             j, last = cells.windows[strip, 0], cells.windows[strip, 1]
             while j < last:
-                linear, factor, stop = zero, zero + 1.0, min(j + RUN, last)
+                linear = zero
+                factor = zero + 1.0
+                stop = min(j + RUN, last)
                 while j < stop:
                     offset = here - load_points(3, cells.points, j)
                     eta, ways = level - sum_coordinates(offset * offset), zero + 2.0
@@ -184,10 +192,14 @@ def _gradient(
     grad_points: Array,
     grad_charges: Array,
 ) -> float:
-    node, grad_level, zero = 0, 0.0, full_like(staircase(np.float32, STACK), 0.0)
+    node = 0
+    grad_level = 0.0
+    zero = full_like(staircase(np.float32, STACK), 0.0)
     while node < cells.n_loose:
         count, here = _next_stack(cells, node), stack_points(3, STACK, cells.points, node)
-        grad_here, sent, received = full_like(here, 0.0), zero, zero
+        grad_here = full_like(here, 0.0)
+        sent = zero
+        received = zero
         for strip in range(len(cells.strips)):
             j, last = cells.windows[strip, 0], cells.windows[strip, 1]
             while j < last:

@@ -22,7 +22,8 @@ class Slice:
     def __init__(
         self, network: Network, ties: Array, missing: Array, absent: Array, saturates: bool
     ) -> None:
-        n_nodes, self.saturates = len(network.nodes), saturates
+        n_nodes = len(network.nodes)
+        self.saturates = saturates
         self.ties = links.tiled(network.edge_index[ties, :2], network.edge_weight[ties])
         self.missing = links.tiled(network.missing_index[missing, :2], np.ones(len(missing)))
         self.weight = float(network.edge_weight[ties].sum())

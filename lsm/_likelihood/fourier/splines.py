@@ -82,7 +82,8 @@ def _tabulate(stencil: Stencil, table: Array, offset: float, out: Array) -> None
 @kernel
 def spread(stencil: Stencil, points: Array, charge: Array, scratch: Array, grid: Array) -> None:
     """Add each point's charge to the grid. `scratch` is ones, of shape (4, 1, order)."""
-    dim, order = len(stencil.corner), LANES * len(stencil.vectors)
+    dim = len(stencil.corner)
+    order = LANES * len(stencil.vectors)
     for node in range(points.shape[1]):
         start, offset = _locate(stencil, points, node, dim - 1)
         for axis in range(dim - 1):
@@ -103,7 +104,8 @@ def gather(
     stencil: Stencil, points: Array, charge: Array, scratch: Array, grid: Array, out: Array
 ) -> None:
     """Fill `out` with charge times the grid's gradient and, last, its value, at each point."""
-    dim, order = len(stencil.corner), LANES * len(stencil.vectors)
+    dim = len(stencil.corner)
+    order = LANES * len(stencil.vectors)
     zero = full_like(load_points(1, stencil.values, 0), 0.0)
     for node in range(points.shape[1]):
         start, offset = _locate(stencil, points, node, dim - 1)
@@ -114,7 +116,8 @@ def gather(
             _tabulate(stencil, stencil.slopes, across, scratch[2 + axis])
         height = by_first = by_second = by_last = zero
         for vector in stencil.vectors:
-            along, value = _weights(stencil, stencil.values, vector, offset), zero
+            along = _weights(stencil, stencil.values, vector, offset)
+            value = zero
             for b in range(order if dim > 2 else 1):
                 plane = tilt = zero
                 for a in range(order if dim > 1 else 1):

@@ -30,7 +30,8 @@ def left_out_nodes(n_nodes: int = 100, repeats: int = 8) -> pd.DataFrame:
 
 def _repeat(n_nodes: int, seed: int) -> list[dict]:
     whole = lsm.simulate(lsm.Model(position_var=1), nodes=n_nodes, intercept=1.5, seed=seed)
-    new, edges = n_nodes - 1, whole.edge_index
+    new = n_nodes - 1
+    edges = whole.edge_index
     hidden = np.array([(other, new, 0, 0) for other in range(0, new, 2)])
     is_old = edges[:, 1] != new
     old = Network.from_indices(edges[is_old], np.ones(is_old.sum()), nodes=range(new))

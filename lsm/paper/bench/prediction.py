@@ -117,7 +117,8 @@ def contests(cases: list[str], cache: bool) -> pd.DataFrame:
 
 def reciprocity() -> pd.DataFrame:
     """How Erasmus's two flows between a pair correlate, and how they do in replicates."""
-    network, rows = _network("Erasmus"), []
+    network = _network("Erasmus")
+    rows = []
     for pair_effects in True, False:
         fit, converged = _fit(network, lsm.Model.suggest(network, pair_effects=pair_effects), 1)
         check = checks.posterior_predictive(
@@ -130,7 +131,8 @@ def reciprocity() -> pd.DataFrame:
 
 def dimension(nodes: int, seeds: int) -> pd.DataFrame:
     """Three coordinates of unit variance, fitted with eight: axes' shares, and 90% intervals."""
-    truth, rows = lsm.Model(dim=3, position_var=1.0), []
+    truth = lsm.Model(dim=3, position_var=1.0)
+    rows = []
     for seed in range(seeds):
         network = lsm.simulate(truth, nodes=nodes, intercept=2.0, seed=seed)
         assert network.truth is not None

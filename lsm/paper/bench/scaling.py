@@ -30,9 +30,11 @@ _TRUTH = ("position", "intercept")
 def simulated(nodes: int, spread: bool = False) -> Network:
     """Mean degree about 20: from unit variance and a low intercept, or intercept 0 and room."""
     if spread:
-        variance, intercept = nodes * math.log(2) / (4 * DEGREE), 0.0
+        variance = nodes * math.log(2) / (4 * DEGREE)
+        intercept = 0.0
     else:
-        variance, intercept = 1.0, math.log(5 * DEGREE / nodes)
+        variance = 1.0
+        intercept = math.log(5 * DEGREE / nodes)
     return lsm.simulate(lsm.Model(position_var=variance), nodes=nodes, intercept=intercept, seed=0)
 
 
@@ -61,7 +63,8 @@ def _engine_at_truth(network: Network, path: str) -> Any:
 
 def _timings(engine: Any, jumps: int) -> dict[str, float]:
     x, theta = (array[0].copy() for array in engine.ladder.replicas[:2])
-    evaluator, steps = engine.evaluator, round(large.usual_gradients(engine.job.network) / STAGES)
+    evaluator = engine.evaluator
+    steps = round(large.usual_gradients(engine.job.network) / STAGES)
     engine.ladder.log_step_size[0] = math.log(1.5 / steps)
     iterate = partial(engine.run, Schedule(1, float(steps), float(steps), jumps, 0.8), 0, 1)
     gradient = partial(evaluator.call, "gradient", x, theta, 0 * x, 0 * theta)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Protocol
 
 import numpy as np
@@ -69,8 +69,16 @@ def latentnet_prior(nodes: int, scale: float = 1.0) -> InverseGamma:
     return InverseGamma(math.sqrt(nodes) / 2, math.sqrt(nodes) * scale / 2)
 
 
+def refuse_further_parts(peer: str, model: Model) -> None:
+    """Those that can be given only by keyword, which no peer's driver translates."""
+    for each in fields(model):
+        if each.kw_only and getattr(model, each.name) != each.default:
+            raise ValueError(f"{peer} is not set up for {each.name}={getattr(model, each.name)}.")
+
+
 def family_of(peer: str, network: Network, model: Model) -> str:
     """The one family of all layers, after refusing what no peer is set up to fit."""
+    refuse_further_parts(peer, model)
     families = set(model.families(network.shape[1]))
     if model.distance != "squared" or families not in ({"bernoulli"}, {"poisson"}):
         raise ValueError(

@@ -13,7 +13,7 @@ from lsm._model.design import covariates_of, trials_of
 from lsm._model.model import Model
 from lsm._model.variances import InverseGamma
 from lsm._network.network import Network
-from lsm.paper.peers.common import Draws, Settings, Start, ergmm_arguments
+from lsm.paper.peers.common import Draws, Settings, Start, ergmm_arguments, refuse_further_parts
 
 HOW_TO_SUPPLY = "run `pip install ergmx==0.5.0`"
 _FAMILIES = {
@@ -22,6 +22,7 @@ _FAMILIES = {
     "binomial": "binomial",
     "normal": "normal",
 }
+_DISTANCES = {"squared": "euclidean2", "euclidean": "euclidean", "inner-product": "bilinear"}
 _ROLES = ("sender", "receiver")  # ergmx keeps sociality under the first
 _CLUSTERS = {"cluster_weight": "z_pk", "cluster_mean": "z_mean", "cluster_var": "z_var"}
 
@@ -93,6 +94,7 @@ def _bind(network: Network, model: Model, prior: dict[str, Any]) -> Any:
     import networkx as nx
     from ergmx import _latent
 
+    refuse_further_parts("ergmx", model)
     (family,) = model.families(1)
     nodes = np.arange(network.shape[0])
     if family not in _FAMILIES or len(network.missing_index) or network.absent.any():
@@ -102,8 +104,7 @@ def _bind(network: Network, model: Model, prior: dict[str, Any]) -> Any:
     graph.add_weighted_edges_from(zip(source, target, network.edge_weight.tolist(), strict=True))
     nx.set_node_attributes(graph, dict(enumerate((nodes >= network.n_rows).tolist())), "side")
 
-    distance = "euclidean2" if model.distance == "squared" else "euclidean"
-    terms = [f"{distance}(d={model.dim}, G={model.clusters or 0})"]
+    terms = [f"{_DISTANCES[model.distance]}(d={model.dim}, G={model.clusters or 0})"]
     variances = [prior["beta.var"]]
     settings: dict[str, Any] = {}
     for place, covariate in enumerate(covariates_of(network, model)):

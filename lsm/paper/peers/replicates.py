@@ -107,7 +107,8 @@ def posterior_mode(scenario: Scenario) -> Start:
 
     def energy(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         point = scaled * scale
-        intercept, x = point[0], point[1:].reshape(-1, 2)
+        intercept = point[0]
+        x = point[1:].reshape(-1, 2)
         rate, squared = rates(intercept, x)
         excess = rate - weights
         value = rate.sum() - np.sum(weights * (intercept - squared))
