@@ -72,20 +72,20 @@ plt.show()
 # The fit also works in ArviZ, with its `summary`, `plot_trace` and `plot_rank`.
 
 # %%
-az.summary(lsm.results.to_arviz(fit))
+az.summary(lsm.results.to_arviz(fit), var_names=["intercept", "sociality_var"])
 
 # %% [markdown]
 # ### The map
 #
-# Each dot is a posterior mean, and its ellipse holds about half of that member's posterior. The
-# model never saw who joined which side.
+# The map shows the two directions in which members differ most. Each dot is a posterior mean, and
+# its ellipse holds about half of that member's posterior. The model never saw the two sides.
 
 # %%
 lsm.plot.positions(fit, color="club")
 plt.show()
 # %% [markdown]
-# The two sides lie apart, and members with few ties have the widest ellipses. Could we have
-# foretold the split? Put each member with the nearer leader, Mr. Hi (0) or the president (33).
+# The two sides lie apart. Could we have foretold the split?
+# Put each member with the nearer leader, Mr. Hi (0) or the president (33).
 
 # %%
 position = fit.posterior["position"].squeeze()
@@ -96,7 +96,7 @@ print(f"{right.sum()} of {len(right)} members joined the nearer leader.")
 assert right.mean() > 0.85
 
 # %% [markdown]
-# `predict` turns distances back into probabilities of a tie, here with 90% intervals. Without a
+# `predict` gives the probability of a tie, here with 90% intervals. Without a
 # list of pairs it gives the whole matrix.
 
 # %%
