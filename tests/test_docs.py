@@ -48,6 +48,7 @@ def offline_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("error:The answer for .* depends on the default prior")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, request, monkeypatch):
     if any("kenya()" in block["code"] for block in BLOCK.finditer(page.read_text("utf-8"))):

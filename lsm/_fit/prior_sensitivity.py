@@ -98,7 +98,8 @@ def _sensitivity(job: Job, field: str, energy: Array, targets: dict[str, Array])
     if shift.max() < _SIZEABLE:
         effect = "supplies most of its precision"
     remedy = f"Raise {field}, or choose a value that says what you believe"
-    if not job.model.standardize:
+    model = job.model
+    if not model.standardize and (model.covariates or model.offset or job.data.totals.size > 1):
         remedy = f"Use Model(standardize=True), or raise {field}"
     yield (
         f"The answer for {' and '.join(worst[:3])} depends on the default prior "

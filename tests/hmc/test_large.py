@@ -3,6 +3,7 @@
 import warnings
 
 import harness
+import naive
 import numpy as np
 import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
@@ -227,3 +228,16 @@ def test_the_spectral_baseline_sees_a_latent_space():
     first, second = held.train.truth["position"].values[held.dyads[:, :2].T, 0, 0]
     knowing = held.auc(-np.linalg.norm(first - second, axis=1))
     assert max(map(held.auc, scaling_fits.spectral_scores(held, 2))) > knowing - 0.1 > 0.6
+
+
+@pytest.mark.parametrize("path", ["fourier", "direct"])
+def test_suggested_models_start_and_sum_rightly_on_large_networks(path, all_large, monkeypatch):
+    monkeypatch.setattr("lsm._likelihood.threaded.LEAST_DYADS", 0)
+    monkeypatch.setattr("lsm._model.suggestion._MOST_DIRECT", 0 if path == "fourier" else 1e9)
+    net = lsm.simulate(lsm.Model(position_var=1.0), nodes=40, times=2, intercept=0.0, seed=1)
+    model = lsm.Model.suggest(net, dim=2)
+    fit = lsm.sample(net, model, draws=10, warmup=20, chains=1, seed=1, progress=False, check=False)
+    assert fit.attrs["path"] == path and fit["sample_stats"]["acceptance_rate"].mean() > 0.3
+    values = {name: each.values for name, each in fit["posterior"].items()}
+    expected = naive.log_likelihood(naive.dense(net), model, **values)
+    np.testing.assert_allclose(fit["sample_stats"]["loglik"], expected, rtol=1e-7)

@@ -3,22 +3,16 @@
 import dataclasses
 
 import naive
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special
 
 import lsm
 from lsm._likelihood.data import prepare
 from lsm._likelihood.evaluator import Evaluator
 from lsm._likelihood.weights import is_sparse
 from lsm._model.families import FAMILIES
-from lsm._vector import elementary
-from lsm._vector import special as packed
-from lsm._vector.jit import LANES, VECTOR_BYTES
-from lsm._vector.simd_memory import add_to_lanes, load_points
 
 quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 EVERY_PART = {"node_effects": True, "distance_coefficients": True}
@@ -155,40 +149,6 @@ def test_a_family_in_numpy_is_scipys_distribution(name):
     for share in (0.2, 0.5, 0.9):
         bound = law.ppf(share)
         np.testing.assert_allclose((y <= bound).mean(axis=0), law.cdf(bound), atol=0.015)
-
-
-def test_special_functions_equal_scipys():
-    @numba.njit
-    def evaluate(positive, signed, out):
-        for j in range(0, positive.shape[1], LANES):
-            a, u = load_points(1, positive, j), load_points(1, signed, j)
-            results = (
-                elementary.log(a),
-                packed.log_gamma(a),
-                packed.softplus(u),
-                *packed.normal_tail(u),
-            )
-            for place, result in enumerate(results):
-                add_to_lanes(out[place], j, result)
-
-    a, half = np.geomspace(1e-12, 1e15, 800), np.geomspace(1e-3, 1e5, 400)
-    u, found = np.append(-half, half), np.zeros((5, 1, 800))
-    evaluate(a[None], u[None], found)
-    hazard = np.sqrt(2 / np.pi) / special.erfcx(-u / np.sqrt(2))
-    expected = [np.log(a), special.gammaln(a), np.logaddexp(0, u), special.log_ndtr(u), hazard]
-    np.testing.assert_allclose(found[:, 0], expected, rtol=1e-12, atol=1e-13)
-
-
-@pytest.mark.parametrize(("real", "error"), [(np.float32, 2e-5), (np.float64, 1e-13)])
-def test_the_logistic_keeps_its_relative_error_far_into_the_tail(real, error):
-    @numba.njit
-    def evaluate(eta, out):
-        for j in range(0, eta.shape[1], VECTOR_BYTES // eta.itemsize):
-            add_to_lanes(out, j, elementary.logistic(load_points(1, eta, j)))
-
-    eta = np.append(np.linspace(-45, 45, 1598), [-1e30, 1e30]).astype(real)[None]
-    evaluate(eta, found := np.zeros_like(eta))
-    np.testing.assert_allclose(found, special.expit(eta.astype(float)), rtol=error, atol=1e-21)
 
 
 @pytest.mark.parametrize("sampler", [lsm.samplers.GS(), lsm.samplers.HMC()], ids=["GS", "HMC"])

@@ -1,5 +1,6 @@
 import tracemalloc
 
+import naive
 import numpy as np
 import pytest
 from scipy import stats
@@ -101,3 +102,15 @@ def test_too_many_edges_are_refused_before_they_are_drawn():
 
 def test_a_large_network_may_be_empty():
     assert len(lsm.simulate(nodes=5000, intercept=-80, seed=1).edges) == 0
+
+
+def test_thinning_sees_effects_that_vary_on_a_fixed_map(thinning):
+    parts = {"node_effects": "receiver", "effects_vary": True, "dynamics": "fixed"}
+    model, n = lsm.Model("poisson", shrinkage=True, **parts), 300
+    deviation = np.random.default_rng(0).normal(size=(n, 1, 2))
+    size = {"nodes": n, "times": 2, "directed": True}
+    net = lsm.simulate(model, intercept=-1, receiver_deviation=deviation, seed=1, **size)
+    eta = naive.predictor(model, **{name: each.values for name, each in net.truth.items()})
+    expected = (np.exp(eta) * ~np.eye(n, dtype=bool)[..., None, None]).sum(axis=0)
+    z = (net.to_xarray().values.sum(axis=0) - expected) / np.sqrt(expected)
+    assert z.std() == pytest.approx(1, abs=0.15)

@@ -26,7 +26,7 @@ CASES = {
     "Davis, bipartite": (50_000, 40_000),
 }
 _MOST_DRAWS = 10_000
-_LAWYERS = ["status", "gender", "office", "years", "age", "practice", "school"]
+LAWYERS = ["status", "gender", "office", "years", "age", "practice", "school"]
 _COVARIATES = {
     "same office": ("match", "office"),
     "same practice": ("match", "practice"),
@@ -43,9 +43,7 @@ def load(case: str) -> tuple[Network, lsm.Model]:
         return network, lsm.Model(position_var=latentnet_prior(len(network.nodes)))
     folder = data_folder()
     people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", header=None, index_col=0)
-    network = lsm.network(
-        np.loadtxt(folder / "ELwork.dat"), nodes=people.set_axis(_LAWYERS, axis=1)
-    )
+    network = lsm.network(np.loadtxt(folder / "ELwork.dat"), nodes=people.set_axis(LAWYERS, axis=1))
     parts: dict[str, dict[str, Any]] = {
         "covariates": {"covariates": _COVARIATES},
         "node effects": {"node_effects": True},

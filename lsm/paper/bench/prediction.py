@@ -15,13 +15,13 @@ from lsm._fit.diagnose import convergence_warning
 from lsm._network.dyads import labelled
 from lsm._network.network import Network
 from lsm.paper.bench.cases import data_folder, load
+from lsm.paper.bench.model_parts import LAWYERS
 from lsm.paper.bench.race import OWN_CODE
 from lsm.paper.runner import Rows, run_all
 
 # Zhang and Chen (2018), Link prediction based on graph neural networks: means of ten splits.
 SEAL = {"USAir": 0.9662, "PB": 0.9472, "NS": 0.9885, "Yeast": 0.9791, "Power": 0.8761}
 _CODE = (*OWN_CODE, "checks/*")
-_LAWYERS = ["status", "gender", "office", "years", "age", "practice", "school"]
 _LAWYER_COVARIATES = {
     "same office": ("match", "office"),
     "same practice": ("match", "practice"),
@@ -49,7 +49,7 @@ def _network(case: str) -> Network:
         matrices = lsm.network(folder / "SAMPSON.DAT").to_xarray()
         return lsm.network([matrices.sel(layer=f"SAMPLK{k}") for k in (1, 2, 3)], weight=False)
     if case == "Lazega":
-        people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", names=_LAWYERS)
+        people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", names=LAWYERS)
         people = people.assign(partner=people["status"] == 1, decades=people["age"] / 10)
         return lsm.network(np.loadtxt(folder / "ELwork.dat"), nodes=people)
     if case == "Erasmus":
