@@ -229,7 +229,6 @@ def _bin_size(width: Any, dated: bool) -> Any:
 
 
 def warn_of_unequal_gaps(times: pd.Index) -> None:
-    """The random walk takes one step between neighbouring times, however far apart they are."""
     if times.dtype.kind not in "ifMm" or len(times) < 3:
         return
     gaps = times[1:] - times[:-1]
@@ -242,5 +241,6 @@ def warn_of_unequal_gaps(times: pd.Index) -> None:
         warn(
             f"The gaps between times are unequal, from {gaps.min()} to {gaps.max()} (after "
             f"{times[gaps.argmax()]}), and the model takes each as one step. That suits the waves "
-            "of a survey. If events were recorded throughout, pass bin= for equal steps."
+            "of a survey; Model(dynamics='brownian') would honour the gaps. If events were "
+            "recorded throughout, pass bin= for equal steps."
         )
