@@ -43,8 +43,7 @@ def find_table(grid: np.ndarray, sep: str | None, options: Options, nodes: Any =
         is_header[is_header] = (grid[is_header] == grid[0]).all(axis=1)
         if is_header[1:].any() and len(names) == 2 and set(names) & set(grid[~is_header].ravel()):
             is_header[1:] = False  # These are edges between nodes of those names.
-        grid = _part(grid, np.flatnonzero(~is_header), used[used])
-        lines = lines[~is_header]
+        grid, lines = _part(grid, np.flatnonzero(~is_header), used[used]), lines[~is_header]
     elif grid.shape[0] == grid.shape[1]:
         _refuse_empty_cross(filled[lines[0] - 1 :], lines[0])
     grid[~filled[lines - 1][:, used]] = None
@@ -152,8 +151,7 @@ def _heads_edges(grid: np.ndarray, options: Options, is_first: bool) -> bool:
     ends = endpoints(grid[0].tolist()) if grid.shape[1] < 1000 else None
     if not ends or _heads_values(np.delete(grid, ends, axis=1)):
         return bool(ends)
-    names = grid[0, sorted(ends)].tolist()
-    below = grid[1:, sorted(ends)]
+    names, below = grid[0, sorted(ends)].tolist(), grid[1:, sorted(ends)]
     own = {re.sub(r"\d+", "0", name) for name in names}
     shapes = {re.sub(r"\d+", "0", x) for x in below[(below != names).any(axis=1)].ravel()}
     if own.isdisjoint(shapes):
@@ -168,8 +166,7 @@ def _heads_edges(grid: np.ndarray, options: Options, is_first: bool) -> bool:
 
 def _looks_like_header(grid: np.ndarray) -> bool:
     """For a first row without usual names for source and target."""
-    row = grid[0].tolist()
-    below = grid[1:201]
+    row, below = grid[0].tolist(), grid[1:201]
     if not len(below) or (not row[0] and all(row[1:])):
         return bool(len(below))
     if len(row) > 3 and len(grid) == len(row) + 1 and all(map(str.isdecimal, row)):

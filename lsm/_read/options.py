@@ -78,11 +78,9 @@ def within(size: int, limit: int, what: str) -> None:
 
 def warn(message: str) -> None:
     """Warn at the line that called `lsm.network`."""
-    frame = inspect.currentframe()
-    level = 1
+    frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("lsm._read"):
-        frame = frame.f_back
-        level = level + 1
+        frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 
 

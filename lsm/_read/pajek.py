@@ -70,8 +70,7 @@ class _Parser:
                 return  # These give their length so.
             if self.n:
                 raise ValueError("a second network starts here. Put *Network <name> above each.")
-            self.n = int(words[0])
-            self.n_rows = int(words[1]) if words[1:] else 0
+            self.n, self.n_rows = int(words[0]), int(words[1]) if words[1:] else 0
             within(self.n, MAX_NODES, "The number of nodes")
         elif section in _TIES:
             named = re.match(r":\s*(\d+)\s*(.*)", " ".join(words))

@@ -106,7 +106,7 @@ def _expected_log_density(
     def expected(eta: np.ndarray) -> np.ndarray:
         result = np.empty(len(eta))
         for family, rows in zip(predictive.terms.families, layers, strict=True):
-            ys = np.array([1, np.e] if family.stored else [0.0, 1.0])
+            ys = np.array([1, np.exp(1)] if family.stored else [0.0, 1.0])
             at_zero, at_one = (family.log_density(y, eta[rows], extra[rows]) for y in ys)
             result[rows] = at_zero + mean[rows] * (at_one - at_zero)
         return result
