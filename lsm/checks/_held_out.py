@@ -13,6 +13,7 @@ from lsm._network.arguments import fraction, whole
 from lsm._network.dyads import labelled, n_pairs, observed_dyads, weights_at
 from lsm._network.network import Network, checked_network, dyad_keys
 
+_SHARE = 0.1
 _ENOUGH_NON_TIES = 50_000
 
 
@@ -78,13 +79,13 @@ def checked_held_out(held: Any) -> HeldOut:
 
 def hold_out(
     network: Network,
-    share: float | None = None,
+    share: float = _SHARE,
     *,
     times: Any = None,
     non_ties: int | None = None,
     seed: int = 0,
 ) -> HeldOut:
-    """Set aside a random `share` of the ties (0.1 by default), and a sample of the non-ties.
+    """Set aside a random `share` of the ties, and a sample of the non-ties.
 
     `non_ties` is how many of those. By default it is the same share, but no more than 50,000 or
     the number of held-out ties, whichever is larger. Time and memory grow with the edges.
@@ -107,10 +108,10 @@ def hold_out(
     net = checked_network(network)
     rng = np.random.default_rng(whole("seed", seed, least=0))
     if times is not None:
-        if share is not None:
+        if share != _SHARE:
             raise ValueError("times= holds out whole times, not a share. Give one of the two.")
         return _without_times(net, np.unique(locate_some(net.times, times, "time")), non_ties, rng)
-    share = 0.1 if share is None else fraction("share", share)
+    share = fraction("share", share)
     n_ties = len(net.edge_weight)
     held_ties = round(share * n_ties)
     if not 0 < held_ties < n_ties:

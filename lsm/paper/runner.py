@@ -30,7 +30,7 @@ Job = Mapping[str, Any]
 
 # Patterns under lsm/; one that starts with "!" takes files out. A new file counts unless named.
 NOT_SAMPLING = (
-    *("plot/*", "paper/*", "results.py"),
+    *("plot/*", "paper/*", "results/*"),
     *("_fit/arviz_versions.py", "_fit/diagnose.py", "_fit/posterior.py", "_fit/predict.py"),
 )
 SAMPLER_CODE = (
