@@ -1,4 +1,4 @@
-"""The Kenya data, and its download from a server on loopback."""
+"""The files of the public networks, and their download from a server on loopback."""
 
 import http.server
 import socket
@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import lsm
-from lsm import datasets
+from lsm.datasets import _KENYA, _files
 
 EDGES = [
     [44, 21, 14, 27, 33, 38, 128, 73, 47, 28, 26, 47, 81, 48],
@@ -40,17 +40,30 @@ def server(monkeypatch, tmp_path):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.archive, server.closing = [], b"PK", threading.Event()
         base = f"http://127.0.0.1:{server.server_port}"
-        server.offer = lambda *paths: monkeypatch.setattr(
-            datasets, "_URLS", [base + path for path in paths]
+        sha256 = _files._sources()[_KENYA][0]
+        server.offer = lambda *paths, base=base: monkeypatch.setattr(
+            _files, "_sources", lambda: {_KENYA: [sha256, *(base + path for path in paths)]}
         )
         server.offer("/archive")
-        monkeypatch.setattr(datasets, "_cache_folder", lambda: tmp_path / "cache")
+        monkeypatch.setattr(_files, "_cache_folder", lambda: tmp_path / "cache")
         monkeypatch.delenv("LSM_DATA_DIR", raising=False)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
         server.closing.set()
         server.shutdown()
+
+
+def test_every_listed_file_has_its_hash(data_dir, monkeypatch):
+    monkeypatch.setenv("LSM_DATA_DIR", str(data_dir))
+    for name, (_, *addresses) in _files._sources().items():
+        assert _files.fetch(name) == data_dir / name
+        assert addresses and all(address.endswith(f"/{name}") for address in addresses)
+
+
+def test_an_unknown_network_of_seal_is_refused(server):
+    with pytest.raises(ValueError, match="USAir.*not 'usair'"):
+        lsm.datasets.seal("usair")
 
 
 def test_kenya_is_the_household_of_the_paper(data_dir, server, monkeypatch):
@@ -64,16 +77,16 @@ def test_kenya_is_the_household_of_the_paper(data_dir, server, monkeypatch):
 
 
 def test_the_second_address_is_tried_and_the_download_happens_once(data_dir, server):
-    server.archive = (data_dir / datasets._ARCHIVE).read_bytes()
+    server.archive = (data_dir / _KENYA).read_bytes()
     server.offer("/gone", "/archive")
     assert lsm.datasets.kenya() == lsm.datasets.kenya()
     assert server.requests == ["/gone", "/archive"]
 
 
 def test_a_damaged_copy_in_the_cache_is_replaced(data_dir, server, tmp_path):
-    server.archive = (data_dir / datasets._ARCHIVE).read_bytes()
+    server.archive = (data_dir / _KENYA).read_bytes()
     (tmp_path / "cache").mkdir()
-    (tmp_path / "cache" / datasets._ARCHIVE).write_bytes(server.archive[:100])
+    (tmp_path / "cache" / _KENYA).write_bytes(server.archive[:100])
     assert len(lsm.datasets.kenya().edges) == 1633
     assert server.requests == ["/archive"]
 
@@ -85,27 +98,27 @@ def test_a_damaged_copy_in_the_cache_is_replaced(data_dir, server, tmp_path):
 def test_a_failed_download_says_what_to_put_where(server, tmp_path, monkeypatch, path, cause):
     server.offer(path)
     if path == "/silent":
-        monkeypatch.setattr(datasets, "_TIMEOUT", 0.2)
+        monkeypatch.setattr(_files, "_TIMEOUT", 0.2)
     with pytest.raises(FileNotFoundError, match=cause) as error:
         lsm.datasets.kenya()
-    for needed in datasets._ARCHIVE, str(tmp_path / "cache"), "LSM_DATA_DIR":
+    for needed in _KENYA, str(tmp_path / "cache"), "LSM_DATA_DIR":
         assert needed in str(error.value)
     assert list(tmp_path.glob("cache/*")) == []
 
 
-def test_a_refused_connection(server, monkeypatch):
+def test_a_refused_connection(server):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(datasets, "_URLS", [f"http://127.0.0.1:{closed.getsockname()[1]}/"])
+        server.offer("/", base=f"http://127.0.0.1:{closed.getsockname()[1]}")
         with pytest.raises(FileNotFoundError, match="ConnectionError"):
             lsm.datasets.kenya()
 
 
 def test_a_named_folder_is_never_passed_over(server, tmp_path, monkeypatch):
     monkeypatch.setenv("LSM_DATA_DIR", str(tmp_path))
-    with pytest.raises(FileNotFoundError, match=f"Put {datasets._ARCHIVE} there"):
+    with pytest.raises(FileNotFoundError, match=f"Put {_KENYA} there"):
         lsm.datasets.kenya()
-    (tmp_path / datasets._ARCHIVE).write_bytes(b"PK")
+    (tmp_path / _KENYA).write_bytes(b"PK")
     with pytest.raises(ValueError, match="SHA-256"):
         lsm.datasets.kenya()
     assert server.requests == []

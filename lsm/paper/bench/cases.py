@@ -1,9 +1,6 @@
 """The networks and models of the benchmarks."""
 
-import os
-import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import networkx as nx
 
@@ -13,10 +10,6 @@ from lsm.paper.networks import Scenario
 from lsm.paper.peers import latentnet_prior
 
 _SIMULATED = {"circle": "poisson", "random": "bernoulli"}
-
-
-def data_folder() -> Path:
-    return Path(os.environ.get("LSM_DATA_DIR", "data"))
 
 
 def load(case: str) -> tuple[Network, lsm.Model]:
@@ -34,12 +27,9 @@ def load(case: str) -> tuple[Network, lsm.Model]:
     if case == "Kenya, learned variances":
         return lsm.datasets.kenya(), lsm.Model()
     if case == "Aarhus":
-        path = data_folder() / "CS-Aarhus_multiplex.edges"
-        return lsm.network(path, layer=0, source=1, target=2, weight=3), lsm.Model()
+        return lsm.datasets.aarhus(absent=None), lsm.Model()
     if case == "email-Eu-core":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # loops are dropped and arcs merged, as intended
-            return lsm.network(data_folder() / "email-Eu-core.txt", weight=False), lsm.Model()
+        return lsm.datasets.email_eu_core(directed=False), lsm.Model()
     raise ValueError(f"There is no benchmark case {case!r}.")
 
 

@@ -13,7 +13,6 @@ import lsm
 from lsm._fit.convergence import ess_bulk
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
-from lsm.paper.bench.cases import data_folder
 from lsm.paper.bench.efficiency import CHAINS, Run, summary
 from lsm.paper.peers import PEERS, Settings, Start, latentnet_prior
 
@@ -26,7 +25,6 @@ CASES = {
     "Davis, bipartite": (50_000, 40_000),
 }
 _MOST_DRAWS = 10_000
-LAWYERS = ["status", "gender", "office", "years", "age", "practice", "school"]
 _COVARIATES = {
     "same office": ("match", "office"),
     "same practice": ("match", "practice"),
@@ -41,9 +39,7 @@ def load(case: str) -> tuple[Network, lsm.Model]:
     if case.startswith("Davis"):
         network = lsm.network(nx.davis_southern_women_graph())
         return network, lsm.Model(position_var=latentnet_prior(len(network.nodes)))
-    folder = data_folder()
-    people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", header=None, index_col=0)
-    network = lsm.network(np.loadtxt(folder / "ELwork.dat"), nodes=people.set_axis(LAWYERS, axis=1))
+    network = lsm.datasets.lazega()
     parts: dict[str, dict[str, Any]] = {
         "covariates": {"covariates": _COVARIATES},
         "node effects": {"node_effects": True},

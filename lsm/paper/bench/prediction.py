@@ -1,11 +1,8 @@
 """How well `Model.suggest` predicts public networks, as it comes and with default run lengths."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.io import loadmat
 from scipy.spatial.distance import pdist
 from scipy.special import expit
 
@@ -14,8 +11,6 @@ from lsm import checks
 from lsm._fit.diagnose import convergence_warning
 from lsm._network.dyads import labelled
 from lsm._network.network import Network
-from lsm.paper.bench.cases import data_folder, load
-from lsm.paper.bench.model_parts import LAWYERS
 from lsm.paper.bench.race import OWN_CODE
 from lsm.paper.runner import Rows, run_all
 
@@ -39,25 +34,9 @@ CONTESTS = ("Aarhus", "Kenya's evenings", "Sampson", *EARLIER)
 
 
 def _network(case: str) -> Network:
-    folder = data_folder()
     if case in SEAL:
-        return lsm.network(loadmat(folder / f"{case}.mat")["net"], weight=False)
-    if case == "Aarhus":
-        path = folder / "CS-Aarhus_multiplex.edges"
-        return lsm.network(path, layer=0, source=1, target=2, weight=3, absent="unlisted")
-    if case == "Sampson":
-        matrices = lsm.network(folder / "SAMPSON.DAT").to_xarray()
-        return lsm.network([matrices.sel(layer=f"SAMPLK{k}") for k in (1, 2, 3)], weight=False)
-    if case == "Lazega":
-        people = pd.read_csv(folder / "ELattr.dat", sep=r"\s+", names=LAWYERS)
-        people = people.assign(partner=people["status"] == 1, decades=people["age"] / 10)
-        return lsm.network(np.loadtxt(folder / "ELwork.dat"), nodes=people)
-    if case == "Erasmus":
-        with warnings.catch_warnings(action="ignore"):  # flows within a country are dropped
-            return lsm.network(folder / "ErasmusFlows.net")
-    return (
-        lsm.network(folder / "davis.csv", bipartite=True) if case == "Davis" else load("Kenya")[0]
-    )
+        return lsm.datasets.seal(case)
+    return getattr(lsm.datasets, "kenya" if case == "Kenya's evenings" else case.lower())()
 
 
 def _fit(network: Network, model: lsm.Model, seed: int) -> tuple[xr.DataTree, bool]:

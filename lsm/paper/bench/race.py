@@ -13,7 +13,7 @@ from lsm.paper.runner import run_all
 
 CASE_CODE = (
     *("paper/bench/cases.py", "paper/networks.py", "paper/peers/common.py"),
-    *("_read/*", "datasets.py"),
+    *("_read/*", "datasets/*"),
 )
 OWN_CODE = ("*", "!plot/*", "!checks/*", "!paper/*", *CASE_CODE)
 _AIM = 2 * TRUSTED_ESS

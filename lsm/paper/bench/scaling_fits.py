@@ -21,10 +21,9 @@ from lsm._fit.convergence import ess_bulk, r_hat
 from lsm._network.network import Network
 from lsm._run.threads import usable_cores
 from lsm._vector.arrays import Array
-from lsm.paper.bench.cases import data_folder
 from lsm.paper.bench.scaling import simulated
 
-REAL = {"facebook": "facebook_combined.txt", "CondMat": "ca-CondMat.mtx"}
+REAL = {"facebook": lsm.datasets.facebook, "CondMat": lsm.datasets.condmat}
 _PAIRS = 2000
 
 
@@ -56,9 +55,7 @@ def recovery(nodes: int, spread: bool, chains: int) -> dict[str, Any]:
 
 def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
     """Fit a public network without a tenth of its ties. Also give the first chain's map."""
-    with warnings.catch_warnings(action="ignore"):  # loops are dropped, as intended
-        network = lsm.network(data_folder() / REAL[name], weight=False)
-    held = lsm.checks.hold_out(network, share=0.1, seed=0)
+    held = lsm.checks.hold_out(REAL[name](), share=0.1, seed=0)
     fit, row = _timed_fit(held.train, chains=4)
     row |= _diagnostics(fit, _distances(fit.posterior["position"], _pairs(held.train)))
     row["AUC"] = lsm.checks.score(fit, held, draws=400)["auc"]
