@@ -6,11 +6,12 @@ import numpy as np
 
 from lsm._chain import position_prior, theta_prior
 from lsm._chain.metropolis import acceptance_probability
-from lsm._chain.prior import Prior, cluster_at, if_extended, labels_at, sum_of
+from lsm._chain.prior import Prior, cluster_at, if_extended, labels_at
 from lsm._chain.prior_density import persistence_density
 from lsm._likelihood.offsets import FIRST, MEAN, SPREAD, STEP, WEIGHT
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
+from lsm._vector.sums import sum_of
 
 _PERSISTENCE_TRIES = 4
 

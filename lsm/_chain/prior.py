@@ -8,7 +8,7 @@ from numba.extending import overload
 
 from lsm._likelihood.offsets import CLUSTERS, MEAN, Offsets
 from lsm._vector.arrays import Array
-from lsm._vector.jit import OVERLOAD, inline, summing
+from lsm._vector.jit import OVERLOAD, inline
 
 DISPERSION = 2  # after FIRST and STEP, in `Prior.shape` and `Prior.scale`
 
@@ -72,19 +72,3 @@ def cluster_at(prior: Prior, x: Array, group: int, cluster: int) -> int:
 @inline
 def labels_at(prior: Prior, group: int) -> int:
     return prior.labels + group * prior.n_nodes
-
-
-@summing
-def sum_of_squares(values: Array) -> float:
-    value = 0.0
-    for place in range(values.size):
-        value += values[place] ** 2
-    return value
-
-
-@summing
-def sum_of(values: Array) -> float:
-    value = 0.0
-    for place in range(values.size):
-        value += values[place]
-    return value

@@ -3,10 +3,11 @@
 import math
 
 from lsm._chain import position_prior, theta_prior
-from lsm._chain.prior import DISPERSION, Prior, cluster_at, if_extended, sum_of, sum_of_squares
+from lsm._chain.prior import DISPERSION, Prior, cluster_at, if_extended
 from lsm._likelihood.offsets import FIRST, MEAN, SPREAD, STEP, WEIGHT
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
+from lsm._vector.sums import sum_of, sum_of_squares
 
 
 @inline

@@ -7,9 +7,10 @@ the mean if the block is pooled, or tridiagonal if it reverts in time.
 import math
 from typing import Any
 
-from lsm._chain.prior import DISPERSION, Prior, if_extended, sum_of, sum_of_squares
+from lsm._chain.prior import DISPERSION, Prior, if_extended
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
+from lsm._vector.sums import sum_of, sum_of_squares
 
 Block = Any  # a row of `Prior.blocks`
 

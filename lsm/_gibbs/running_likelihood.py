@@ -13,12 +13,12 @@ import math
 from typing import NamedTuple
 
 from lsm._chain.metropolis import acceptance_probability
-from lsm._chain.prior import sum_of
 from lsm._likelihood.functions import Likelihood, change, total
 from lsm._likelihood.pairs import LOGLIK, RATE
 from lsm._vector.addresses import call
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline
+from lsm._vector.sums import sum_of
 
 REFRESH = 128  # iterations, after which the sums are recomputed to shed rounding error
 CANCELLATION = 1e-4

@@ -21,13 +21,14 @@ import math
 import numpy as np
 
 from lsm._chain.position_prior import n_terms
-from lsm._chain.prior import Prior, if_extended, sum_of_squares
+from lsm._chain.prior import Prior, if_extended
 from lsm._hmc import non_centred, potential
 from lsm._hmc.phase import LOG_STEP_VAR, SCALE, Mass, Phase
 from lsm._likelihood.functions import Likelihood, gradient
 from lsm._likelihood.offsets import FIRST, STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, summing
+from lsm._vector.sums import sum_of_squares
 
 
 @summing

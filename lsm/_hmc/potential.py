@@ -7,10 +7,11 @@ Variances with an inverse-gamma prior are integrated out, which removes their fu
 import math
 
 from lsm._chain import position_prior, theta_prior
-from lsm._chain.prior import DISPERSION, Prior, cluster_at, if_extended, labels_at, sum_of_squares
+from lsm._chain.prior import DISPERSION, Prior, cluster_at, if_extended, labels_at
 from lsm._likelihood.offsets import FIRST, MEAN, SPREAD, STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, summing
+from lsm._vector.sums import sum_of_squares
 
 
 @inline

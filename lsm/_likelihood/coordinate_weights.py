@@ -52,7 +52,7 @@ def spread_to_positions(
         sd, on_rows, on_columns = _factors(form, part, k)
         by_rows = by_columns = 0.0
         for node in range(part.data.nodes):
-            rows, columns = -form.factor * frames[1, k, node], -form.factor * frames[2, k, node]
+            rows, columns = form.factor * frames[1, k, node], form.factor * frames[2, k, node]
             grad_x[k, node] += sd * (on_rows * rows + on_columns * columns)
             by_rows += frames[0, k, node] * rows
             by_columns += frames[0, k, node] * columns

@@ -45,8 +45,8 @@ def fourier_obstacle(network: Network, model: Model) -> str | None:
         f"the {' and '.join(others)} family": others,
         "the covariates": model.covariates or model.offset,
         "weights on single coordinates": Symmetry.ROTATION not in symmetry_of(model),
-        "node effects outside the poisson family": model.node_effects
-        and not all(family.log_linear for family in families),
+        "node effects outside the poisson and bernoulli-cloglog families": model.node_effects
+        and not all(family.factorises for family in families),
         "effects of one role, of pairs, or that vary": isinstance(model.node_effects, str)
         or model.effects_vary
         or model.pair_effects,
@@ -78,7 +78,9 @@ def _fourier_cost(network: Network, model: Model) -> float:
     n_nodes, n_layers, n_times = network.shape
     grids = 1 + (network.bipartite or (network.directed and bool(model.node_effects)))
     per_slice = grids * (_PER_SLICE[model.dim] + _PER_NODE[model.dim] * n_nodes)
-    listed = _PER_TIE * len(network.edge_index) + _PER_MISSING * len(network.missing_index)
+    curved = any(FAMILIES[name].tie_gain for name in model.families(n_layers))
+    per_tie = _PER_MISSING if curved else _PER_TIE
+    listed = per_tie * len(network.edge_index) + _PER_MISSING * len(network.missing_index)
     return n_layers * n_times * per_slice + listed
 
 

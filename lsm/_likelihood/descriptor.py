@@ -58,9 +58,11 @@ class Descriptor(NamedTuple):
     written: int  # (STACK, width); this and the rest are scratch
     slopes: int  # (STACK, STRIP)
     frames: int
+    slope_sums: int  # (2, width): by row and by column
     weighted: int
     grad_coefficients: int
     node_sums: int
+    single_node_sums: int
     grad_node_sums: int
     pair_sums: int
     grad_pair_sums: int

@@ -1,7 +1,8 @@
 """Blocks indexed by node or by pair, as the loops over dyads see them.
 
 However many blocks a model has, they are first summed: by node, into one row for sources and one
-for targets, and by pair, into one matrix. The gradient in those sums is then spread back.
+for targets, each with half of the intercept; and by pair, into one matrix. The gradient in those
+sums is then spread back.
 
 A row of `Descriptor.node_blocks` has the columns below. `pair_places` is (block, direction, height,
 width), with each dyad's place in `theta`, and `pair_sds` has the place of each block's sd.
@@ -14,8 +15,8 @@ from lsm._likelihood.form import Form, only_with
 from lsm._likelihood.slice_parameters import Slice
 from lsm._vector.addresses import view
 from lsm._vector.arrays import Array
-from lsm._vector.jit import inline, macro
-from lsm._vector.simd import Pack
+from lsm._vector.jit import LANES, inline, macro
+from lsm._vector.simd import Pack, n_lanes, real_of
 from lsm._vector.simd_memory import (
     add_to_lanes,
     add_to_rows,
@@ -52,20 +53,52 @@ def sum_node_blocks(
     sums = view(data.node_sums, (data.directions, data.width), np.float64)
     for end in range(data.directions):
         for node in range(data.nodes):
-            sums[end, node] = 0.0
+            sums[end, node] = theta[layer * data.times + time] / 2
     for number in range(data.n_node_blocks):
         block, start, sd = _node_block(data, theta, number, layer, time)
         own, stride = sums[block[END]], block[BY_NODE]
         for node in range(data.nodes):
             own[node] += sd * theta[np.uint64(start + node * stride)]
+    single = view(data.single_node_sums, sums.shape, np.float32)
+    for end in range(data.directions):
+        for node in range(data.nodes):
+            single[end, node] = sums[end, node]
     return data
 
 
+@macro
+def _node_sums(data: Descriptor, like: Pack) -> Array:
+    address = data.node_sums if n_lanes(like) == LANES else data.single_node_sums
+    return view(address, (2, data.width), real_of(like))
+
+
 @only_with("node_effects")
-def add_node_sums(form: Form, eta: Pack, part: Slice, node: int, j: int) -> Pack:
+def with_node_sums(form: Form, intercept: Pack, part: Slice, node: int, j: int) -> Pack:
     row, column = _ends(part)
-    sums = view(part.data.node_sums, (2, part.data.width), np.float64)
-    return eta + stack_row(eta, sums, row, node) + load_row(eta, sums, column, j)
+    sums = _node_sums(part.data, intercept)
+    return stack_row(intercept, sums, row, node) + load_row(intercept, sums, column, j)
+
+
+@only_with("bilinear")
+def subtract_squares(form: Form, like: Pack, part: Slice, points: Array) -> Pack:
+    """Take each node's squared length from its sums, once in a slice."""
+    sums = _node_sums(part.data, like)
+    for end in range(0 if part.at[2] else part.data.directions):
+        for k in range(form.dim):
+            for node in range(part.data.width):
+                sums[end, node] -= points[k, node] ** 2
+    return like
+
+
+@only_with("bilinear")
+def spread_to_squares(form: Form, part: Slice, points: Array, grad_points: Array) -> Slice:
+    """Add the gradient through `subtract_squares`, without its factor of two, once in a slice."""
+    grad_sums = _grad_node_sums(form, part.data)
+    for end in range(part.data.directions if part.at[2] == part.data.directions - 1 else 0):
+        for k in range(form.dim):
+            for node in range(part.data.width):
+                grad_points[k, node] -= grad_sums[end, 0, node] * points[k, node]
+    return part
 
 
 @macro

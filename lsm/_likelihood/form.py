@@ -57,8 +57,17 @@ class Form:
         return self.geometry.factor
 
     @property
+    def translates(self) -> bool:
+        return self.geometry.translates
+
+    @property
+    def bilinear(self) -> bool:
+        """Whether the gradient expands a squared distance, and adds its squares to the effects."""
+        return self.geometry.gaussian and self.node_effects and not self.scaled
+
+    @property
     def functions(self) -> list[Callable[..., Any]]:
-        geometry = self.geometry.separation, self.geometry.chain, self.geometry.directions
+        geometry = self.geometry.separation, self.geometry.chain
         return [*geometry, *(part for each in self.families for part in (each.terms, each.score))]
 
     @property
@@ -137,7 +146,7 @@ def _of_geometry(name: str) -> Callable[..., Any]:
     return function
 
 
-separation, chain, directions = map(_of_geometry, ["separation", "chain", "directions"])
+separation, chain = map(_of_geometry, ["separation", "chain"])
 
 
 def only_with(flag: str) -> Callable[[Callable[..., Any]], Any]:

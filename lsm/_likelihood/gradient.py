@@ -2,6 +2,9 @@
 
 `frames` is scratch of shape (3, coordinate, node): one map's positions, and the derivatives in
 them as rows and as columns of the matrices, without the geometry's constant factor.
+
+A strip of dyads is taken in two loops. The first finds their slopes. The second multiplies those
+with the positions, on tiles of a few rows and coordinates that stay in the registers.
 """
 
 from lsm._likelihood import effects, linear_terms
@@ -14,14 +17,16 @@ from lsm._likelihood.descriptor import (
     Descriptor,
     weight_rows,
 )
-from lsm._likelihood.form import Form, chain, directions, score, separation
+from lsm._likelihood.form import Form, chain, score, separation
 from lsm._likelihood.pairs import last_dyads, layers_of, observed, times_of
 from lsm._likelihood.slice_parameters import Slice, slice_of
 from lsm._vector.addresses import view
-from lsm._vector.arrays import Array
+from lsm._vector.arrays import PADDING, Array
 from lsm._vector.jit import inline
-from lsm._vector.simd import Pack, full_like, multiply_add, staircase, where
+from lsm._vector.simd import Pack, full_like, multiply_add, n_lanes, staircase, where
 from lsm._vector.simd_memory import (
+    add_coordinates,
+    add_products,
     add_to_lanes,
     add_to_stack,
     load_points,
@@ -30,49 +35,66 @@ from lsm._vector.simd_memory import (
     store_rows,
     sum_all,
 )
+from lsm._vector.sums import sum_of
+
+_TILE = 2  # coordinates
 
 
 @inline
-def _add_strip(
-    form: Form,
-    columns: Array,
-    grad_columns: Array,
-    slopes: Array,
-    here: Pack,
-    strip: tuple[int, int],
-    grad_here: Pack,
+def _add_tile(
+    here: Pack, columns: Array, grad_columns: Array, slopes: Array, start: int, stop: int
 ) -> Pack:
-    """Add the share of a strip of dyads to the gradient in its columns, and to `grad_here`."""
-    j, stop = strip
+    """Add slopes times `here` to the columns' gradient; return the same for the rows."""
+    grad_here = full_like(here, 0.0)
+    j = start
     while j > stop:
-        of_row, of_column = directions(form, here, load_points(form.dim, columns, j))
-        slope = load_rows(here, slopes, 0, strip[0] - j)
-        grad_here = multiply_add(slope, of_row, grad_here)
-        add_to_lanes(grad_columns, j, slope * of_column)
-        j -= form.lanes
+        slope = load_rows(here, slopes, 0, start - j)
+        grad_here = multiply_add(slope, load_points(here, columns, j), grad_here)
+        add_products(grad_columns, j, slope, here)
+        j -= n_lanes(here)
     return grad_here
 
 
 @inline
+def _add_own_positions(form: Form, data: Descriptor, points: Array, frames: Array) -> None:
+    """Complete x[i] - x[j] from the summed slopes, and leave zeros behind."""
+    sums = view(data.slope_sums, (2, data.width), form.real)
+    for end in range(2):
+        for k in range(form.dim):
+            for node in range(data.width):
+                frames[1 + end, k, node] -= sums[end, node] * points[k, node]
+        for node in range(data.width):
+            sums[end, node] = 0.0
+
+
+@inline
 def _add_matrix(form: Form, part: Slice, frames: Array, grad_theta: Array) -> None:
-    """A strip's slopes are found in one loop and used in another, for want of registers."""
     data = part.data
     stairs = staircase(form.real, STACK)
     rows, columns = weighted(form, (frames[0], frames[0]), part)
-    slopes = view(data.slopes, (STACK, STRIP), form.real)
+    slopes = view(data.slopes, (STACK, STRIP + PADDING), form.real)
+    slope_sums = view(data.slope_sums, (2, 1, data.width), form.real)
+    effects.subtract_squares(form, stairs, part, rows)
+    sums_slopes = form.translates and not form.bilinear
     grad_intercept = grad_scale = grad_dispersion = full_like(stairs, 0.0)
     for node in range(data.first_row, data.last_row, STACK):
         weights, row = weight_rows(form, data, part.at, node, STACK)
         here = stack_points(form.dim, STACK, rows, node)
-        grad_here, grad_row = full_like(here, 0.0), full_like(stairs, 0.0)
+        twice_here = 2.0 * here
+        grad_row = row_sums = full_like(stairs, 0.0)
         j, y = last_dyads(data, stairs, weights, row, node)
         while j >= 0:
             start = j
             stop = max(j - STRIP, -1)
             while j > stop:
-                apart = separation(form, here, load_points(form.dim, columns, j))
-                level, extra = linear_terms.baseline(form, part, y, node, j)
-                slope, spread = score(form, part.family, y, level - part.scale * apart, extra)
+                others = load_points(form.dim, columns, j)
+                apart = separation(form, here, others)
+                eta, extra = linear_terms.baseline(form, part, y, node, j)
+                if form.bilinear:
+                    eta = add_coordinates(eta, twice_here * others)
+                else:
+                    eta = eta - part.scale * apart
+                slope, spread = score(form, part.family, y, eta, extra)
                 slope = where(observed(y), slope, 0.0)
                 grad_row += slope
                 grad_scale += slope * apart
@@ -80,12 +102,27 @@ def _add_matrix(form: Form, part: Slice, frames: Array, grad_theta: Array) -> No
                 linear_terms.add_to_coefficients(form, slope, part, node, j)
                 effects.add_to_columns(form, slope, part, j)
                 effects.add_to_pairs(form, slope, part, node, j)
-                store_rows(slopes, start - j, part.scale * chain(form, slope, apart))
+                slope = part.scale * chain(form, slope, apart)
+                store_rows(slopes, start - j, slope)
+                if sums_slopes:
+                    row_sums += slope
+                    add_to_lanes(slope_sums[1], j, slope)
                 j -= form.lanes
                 y = load_rows(stairs, weights, row, max(j, 0))
-            grad_here = _add_strip(form, columns, frames[2], slopes, here, (start, stop), grad_here)
-        add_to_stack(frames[1], node, grad_here)
+            for k in range(0, form.dim - 1, _TILE):
+                tile = stack_points(_TILE, STACK, rows[k:], node)
+                tile = _add_tile(tile, columns[k:], frames[2, k:], slopes, start, stop)
+                add_to_stack(frames[1, k:], node, tile)
+            if form.dim % _TILE:
+                last = stack_points(1, STACK, rows[-1:], node)
+                last = _add_tile(last, columns[-1:], frames[2, -1:], slopes, start, stop)
+                add_to_stack(frames[1, -1:], node, last)
+        if sums_slopes:
+            add_to_stack(slope_sums[0], node, row_sums)
         grad_intercept += effects.add_to_own_rows(form, grad_row, part, node)
+    if sums_slopes:
+        _add_own_positions(form, data, rows, frames)
+    effects.spread_to_squares(form, part, rows, frames[1])
     grad_theta[part.at[0] * data.times + part.at[1]] += sum_all(grad_intercept)
     if form.scaled and part.about[WEIGHTS_AT] >= 0:
         grad_theta[part.about[WEIGHTS_AT]] -= part.scale * sum_all(grad_scale)
@@ -106,8 +143,10 @@ def gradient(
         for own_time in range(data.maps):
             out = grad_x[group, own_time]
             for k in range(form.dim):
+                # Far from the origin, the squares would cancel badly.
+                centre = sum_of(x[group, own_time, k]) / data.nodes if form.bilinear else 0.0
                 for node in range(data.width):
-                    frames[0, k, node] = x[group, own_time, k, node]
+                    frames[0, k, node] = x[group, own_time, k, node] - centre
                     frames[1, k, node] = frames[2, k, node] = out[k, node] = 0.0
             for layer in layers_of(data, group):
                 for time in times_of(data, own_time):
@@ -119,6 +158,6 @@ def gradient(
                     effects.spread_to_node_blocks(form, data, theta, layer, time, grad_theta)
             for k in range(form.dim):
                 for node in range(data.width):
-                    out[k, node] -= form.factor * (frames[1, k, node] + frames[2, k, node])
+                    out[k, node] += form.factor * (frames[1, k, node] + frames[2, k, node])
     linear_terms.collect_coefficients(form, data, grad_theta)
     effects.spread_to_pair_blocks(form, data, theta, grad_theta)

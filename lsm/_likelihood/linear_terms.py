@@ -58,7 +58,7 @@ def _own_trials(form: Form, extra: Pack, part: Slice, node: int, j: int) -> Pack
 @inline
 def baseline(form: Form, part: Slice, y: Pack, node: int, j: int) -> tuple[Pack, Pack]:
     """`eta` without the separation, and `extra`, for the dyads `y` from (`node`, `j`) on."""
-    eta = effects.add_node_sums(form, full_like(y, part.intercept), part, node, j)
+    eta = effects.with_node_sums(form, full_like(y, part.intercept), part, node, j)
     eta = effects.add_pair_sums(form, eta, part, node, j)
     extra = _own_trials(form, full_like(y, part.extra), part, node, j)
     return _add_covariates(form, eta, part, node, j), extra

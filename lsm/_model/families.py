@@ -20,9 +20,9 @@ from scipy import special
 from scipy.special import expit, gammaln, log_expit, log_ndtr
 
 from lsm._vector.arrays import Array
-from lsm._vector.elementary import at_least, exp, log, logistic
+from lsm._vector.elementary import at_least, at_most, exp, log, logistic, polynomial
 from lsm._vector.jit import inline
-from lsm._vector.simd import Pack, full_like, sqrt
+from lsm._vector.simd import Pack, any_lane, full_like, sqrt, where
 from lsm._vector.special import approximate_digamma, log_gamma, normal_tail, softplus
 
 Terms = tuple[Pack, Pack, Pack, Pack]
@@ -45,9 +45,16 @@ class Family:
     discrete: bool = True
     has_zeros: bool = True  # otherwise a zero is left out of the likelihood
     log_linear: bool = False  # y * eta - rate is all there is, so an intercept moves in O(1)
-    # Minus the log probability of a zero, if that and y * eta are all of the log-density. Large
-    # networks are then drawn by thinning, and fitted by Fourier transform, in near-linear time.
+    # Minus the log probability of a zero, if it is e^eta or log(1 + e^eta). Large networks are
+    # then drawn by thinning, and fitted by Fourier transform, in near-linear time.
     zero_rate: Callable[[Array], Array] | None = None
+    # What a tie adds to a zero's log-density, and the derivative of that, if it is not y * eta.
+    tie_gain: Callable[[Array], tuple[Array, Array]] | None = None
+
+    @property
+    def factorises(self) -> bool:
+        """Whether a zero's log-density is a product of the two nodes' effects and the rest."""
+        return self.zero_rate is np.exp
 
     def tie_probability(self, eta: Array, extra: Any) -> Array:
         """The probability of a value other than zero."""
@@ -84,6 +91,63 @@ BERNOULLI = Family(
     mean=lambda eta, extra: expit(eta),
     draw=lambda rng, eta, extra: (rng.random(eta.shape) < expit(eta)).astype(float),
     zero_rate=lambda eta: np.logaddexp(0, eta),
+)
+
+
+_CERTAIN = 3.75  # an eta at which 1 - exp(-e^eta) rounds to one
+_CERTAIN_RATE = math.exp(_CERTAIN)
+_SERIES_BELOW = 0.25  # a rate r under which (1 - e^-r) / r would cancel
+_PER_RATE = tuple((-1) ** k / math.factorial(k + 1) for k in range(12, -1, -1))
+
+
+@inline
+def _chance_per_rate(rate: Pack) -> Pack:
+    return where(rate < _SERIES_BELOW, polynomial(_PER_RATE, rate), (1.0 - exp(-rate)) / rate)
+
+
+def _cloglog_terms(y: Pack, eta: Pack, extra: Pack) -> Terms:
+    linear = -exp(eta)
+    if any_lane(y > 0.0):
+        capped = at_most(eta, _CERTAIN)
+        linear = where(y > 0.0, capped + log(_chance_per_rate(exp(capped))), linear)
+    return _plain_terms(linear, full_like(eta, 0.0))
+
+
+def _cloglog_score(y: Pack, eta: Pack, extra: Pack) -> Score:
+    slope = -exp(eta)
+    if any_lane(y > 0.0):
+        rate = at_most(-slope, _CERTAIN_RATE)
+        slope = where(y > 0.0, exp(-rate) / _chance_per_rate(rate), slope)
+    return slope, full_like(eta, 0.0)
+
+
+def _cloglog_mean(eta: Array, extra: Any) -> Array:
+    return -np.expm1(-np.exp(np.minimum(eta, _CERTAIN)))
+
+
+def _cloglog_density(y: Array, eta: Array, extra: Any) -> Array:
+    capped = np.minimum(eta, _CERTAIN)
+    tie = capped + np.log(special.exprel(-np.exp(capped)))
+    return np.where(y > 0, tie, -np.exp(np.minimum(eta, 700)))
+
+
+def _cloglog_tie_gain(eta: Array) -> tuple[Array, Array]:
+    rate = np.exp(eta) + 1e-300
+    slope = rate / -np.expm1(-rate)
+    return eta + rate - np.log(slope), slope
+
+
+BERNOULLI_CLOGLOG = Family(
+    "bernoulli-cloglog",
+    values="0 or 1",
+    supports=BERNOULLI.supports,
+    terms=_cloglog_terms,
+    score=_cloglog_score,
+    log_density=_cloglog_density,
+    mean=_cloglog_mean,
+    draw=lambda rng, eta, extra: (rng.random(eta.shape) < _cloglog_mean(eta, extra)).astype(float),
+    zero_rate=np.exp,
+    tie_gain=_cloglog_tie_gain,
 )
 
 

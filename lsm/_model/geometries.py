@@ -2,9 +2,9 @@
 
     eta = ... - separation(x[i], x[j])
 
-The compiled functions see packs whose first axis is the coordinate. The derivatives of the
-separation in its two arguments are `factor * chain(1, separation) * directions(x[i], x[j])`; they
-come in three pieces so that the loop over pairs multiplies by none that is constant.
+The compiled functions see packs whose first axis is the coordinate. The separation's derivative in
+x[i] is `factor * chain(1, separation)` times x[i] - x[j] if all nodes may be translated, and times
+-x[j] otherwise. Either way a sum of them over pairs is a matrix product.
 """
 
 from collections.abc import Callable
@@ -33,12 +33,15 @@ class Geometry:
     derivative: Callable[..., Array]  # of that in the first position, given those and its value
     separation: Callable[[Pack, Pack], Pack]
     chain: Callable[[Pack, Pack], Pack]
-    directions: Callable[[Pack, Pack], tuple[Pack, Pack]]
     factor: float
     symmetry: Symmetry  # what leaves every separation as it is
     radial: Callable[[Array], Array] | None = None  # of the squared distance, if it grows with that
     gaussian: bool = False  # exp(-separation) is a Gaussian, as the Fourier path needs
     signed_weights: bool = False  # a coordinate's weight may be negative
+
+    @property
+    def translates(self) -> bool:
+        return Symmetry.TRANSLATION in self.symmetry
 
 
 def _weighted_product(first: Array, second: Array, weights: Array) -> Array:
@@ -59,18 +62,12 @@ def _unchanged(slope: Pack, separation: Pack) -> Pack:
     return slope
 
 
-def _apart(first: Pack, second: Pack) -> tuple[Pack, Pack]:
-    difference = first - second
-    return difference, -difference
-
-
 SQUARED = Geometry(
     "squared",
     between=_squared_distance,
     derivative=lambda first, second, weights, _: 2 * weights * (first - second),
     separation=_squared,
     chain=_unchanged,
-    directions=_apart,
     factor=2.0,
     symmetry=Symmetry.TRANSLATION | Symmetry.ROTATION,
     radial=lambda squared: squared,
@@ -93,7 +90,6 @@ EUCLIDEAN = Geometry(
     derivative=lambda first, second, weights, value: weights * (first - second) / (value + 1e-12),
     separation=_euclidean,
     chain=_per_distance,
-    directions=_apart,
     factor=1.0,
     symmetry=Symmetry.TRANSLATION | Symmetry.ROTATION,
     radial=np.sqrt,
@@ -104,18 +100,13 @@ def _minus_product(first: Pack, second: Pack) -> Pack:
     return -sum_coordinates(first * second)
 
 
-def _each_other(first: Pack, second: Pack) -> tuple[Pack, Pack]:
-    return second, first
-
-
 INNER_PRODUCT = Geometry(
     "inner-product",
     between=lambda first, second, weights: -_weighted_product(first, second, weights),
     derivative=lambda first, second, weights, _: -weights * second,
     separation=_minus_product,
     chain=_unchanged,
-    directions=_each_other,
-    factor=-1.0,
+    factor=1.0,
     symmetry=Symmetry.ROTATION,
     signed_weights=True,
 )

@@ -10,6 +10,7 @@ and needs no compiler.
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import reduce
 from itertools import product
 from typing import Any
 
@@ -145,6 +146,22 @@ def full_like(_: Any, pack: Any, number: Any) -> Any:
 @intrinsic
 def n_lanes(_: Any, pack: Any) -> Any:
     return types.intp(pack), lambda context, *_: context.get_constant(types.intp, pack.lanes)
+
+
+@intrinsic
+def real_of(_: Any, pack: Any) -> Any:
+    """The type of a pack's numbers."""
+    return types.NumberClass(pack.real)(pack), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        either = reduce(builder.or_, cgutils.unpack_tuple(builder, values[0]))
+        bits = builder.bitcast(either, ir.IntType(mask.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), generate
 
 
 @intrinsic

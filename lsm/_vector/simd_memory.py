@@ -98,8 +98,8 @@ def stack_row(_: Any, like: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def load_points(_: Any, dim: Any, points: Any, node: Any) -> Any:
-    """The points from `node` on, one to a lane."""
-    pack = PackType(points.dtype, dim.literal_value)
+    """The points from `node` on, one to a lane. A pack may stand for its `dim`."""
+    pack = PackType(points.dtype, dim.dim if isinstance(dim, PackType) else dim.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         locate = _locator(context, builder, points, values[1])
@@ -173,6 +173,24 @@ add_to_stack = _accumulator(lambda builder, vectors, add: [_fold(builder, vector
 
 
 @intrinsic
+def add_products(_: Any, points: Any, node: Any, factors: Any, pack: Any) -> Any:
+    """`add_to_lanes` of `factors * pack`, in one chain of multiply-adds for each coordinate."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        locate = _locator(context, builder, points, values[0])
+        weights = cgutils.unpack_tuple(builder, values[2])
+        for k, vectors in enumerate(_by_coordinate(builder, pack, values[3])):
+            at = locate(k, values[1], pack.vector)
+            value = builder.load(at, align=1)
+            for weight, vector in zip(weights, vectors, strict=True):
+                value = builder.fadd(builder.fmul(weight, vector, flags=FUSE), value, flags=FUSE)
+            builder.store(value, at, align=1)
+        return context.get_dummy_value()
+
+    return types.void(points, types.intp, factors, pack), generate
+
+
+@intrinsic
 def sum_coordinates(_: Any, pack: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         add = partial(builder.fadd, flags=FUSE)
@@ -181,6 +199,19 @@ def sum_coordinates(_: Any, pack: Any) -> Any:
         return cgutils.pack_array(builder, [reduce(add, vectors) for vectors in stacks])
 
     return PackType(pack.real, 1, pack.stack)(pack), generate
+
+
+@intrinsic
+def add_coordinates(_: Any, start: Any, pack: Any) -> Any:
+    """`start + sum_coordinates(pack)`, in an order that lets every product be fused."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        add = partial(builder.fadd, flags=FUSE)
+        first = cgutils.unpack_tuple(builder, values[0])
+        stacks = zip(first, *_by_coordinate(builder, pack, values[1]), strict=True)
+        return cgutils.pack_array(builder, [reduce(add, vectors) for vectors in stacks])
+
+    return start(start, pack), generate
 
 
 def _reducer(operation: str, widen: bool) -> Any:

@@ -1,35 +1,39 @@
 """The log-likelihood of one layer at one time, without its constant, and its gradient.
 
-    sum over ties of y eta - sum over all pairs of bump(eta) + sum over missing dyads of bump(eta)
+    sum over ties of gain(eta) - sum over all pairs of bump(eta) + that over missing dyads
 
+The gain is y eta unless the family has another.
 Points are (coordinate, node), already scaled by the root of the layer's distance coefficient.
 Effects are None, (1, node) for sociality, or (2, node) for senders and receivers.
 """
+
+import math
 
 import numpy as np
 
 from lsm._likelihood.fourier import all_pairs, links
 from lsm._likelihood.fourier.bump import Bump
-from lsm._model.families import FAMILIES
+from lsm._model.families import FAMILIES, Family
 from lsm._model.model import Model
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
+
+# A tie's gain must cancel its bump. Beyond this, rounding would decide, so the state is refused.
+_MOST_GAIN = 1e11
 
 
 class Slice:
     """`ties` and `missing` choose this slice's rows of the network's lists."""
 
     def __init__(
-        self, network: Network, ties: Array, missing: Array, absent: Array, saturates: bool
+        self, network: Network, ties: Array, missing: Array, absent: Array, family: Family
     ) -> None:
         n_nodes = len(network.nodes)
-        self.saturates = saturates
+        self.saturates, self.tie_gain = not family.factorises, family.tie_gain
         self.ties = links.tiled(network.edge_index[ties, :2], network.edge_weight[ties])
         self.missing = links.tiled(network.missing_index[missing, :2], np.ones(len(missing)))
         self.weight = float(network.edge_weight[ties].sum())
-        self.strength = np.array(
-            [np.bincount(end, self.ties.weight, n_nodes) for end in self.ties[:2]], float
-        )
+        self.strength = _by_end(self.ties, n_nodes)
         self.share = 1.0 if network.directed or network.bipartite else 0.5  # of ordered pairs
         self.members = (~absent)[None].astype(float) if absent.any() else None
         if network.bipartite:
@@ -39,9 +43,13 @@ class Slice:
     def total(self, points: Array, level: float, effects: Array | None) -> tuple[float, float]:
         """The sum over ties, and what the sums of the bump take from it."""
         bump, charges = Bump(level, self.saturates), self._charges(effects)
-        linear = self.weight * level - links.weighted_length(self.ties, tuple(points))
-        if effects is not None:
-            linear += (self.strength * effects).sum()
+        if self.tie_gain:
+            linear = float(self.tie_gain(self._tie_eta(points, level, effects))[0].sum())
+            if linear > _MOST_GAIN:
+                return math.nan, math.nan
+        else:
+            linear = self.weight * level - links.weighted_length(self.ties, tuple(points))
+            linear += 0.0 if effects is None else (self.strength * effects).sum()
         bumps = self.share * all_pairs.total(points, charges, bump)
         if len(self.missing.weight):
             squared = links.squared_lengths(self.missing, points)
@@ -55,8 +63,12 @@ class Slice:
         bump, charges = Bump(level, self.saturates), self._charges(effects)
         pairs = all_pairs.gradient(points, charges, bump)
         grad_points = np.multiply(pairs.points, -self.share, out=pairs.points)
-        grad_level = self.weight - self.share * pairs.level
-        links.subtract_gradient(self.ties, points, grad_points)
+        ties, weight, strength = self.ties, self.weight, self.strength
+        if self.tie_gain:  # a tie counts like one whose weight is its slope
+            ties = ties._replace(weight=self.tie_gain(self._tie_eta(points, level, effects))[1])
+            weight, strength = ties.weight.sum(), _by_end(ties, points.shape[1])
+        grad_level = weight - self.share * pairs.level
+        links.subtract_gradient(ties, points, grad_points)
         missing = self.missing
         if len(missing.weight):  # a missing dyad counts like a tie of its expected weight
             expected = bump.slope(links.squared_lengths(missing, points))
@@ -65,13 +77,18 @@ class Slice:
             grad_level += missing.weight.sum()
         if effects is None or pairs.log_charges is None:
             return grad_points, grad_level, None
-        grad_ends = self.strength - self.share * pairs.log_charges
-        grad_ends += [np.bincount(end, missing.weight, points.shape[1]) for end in missing[:2]]
+        grad_ends = strength - self.share * pairs.log_charges + _by_end(missing, points.shape[1])
         return (
             grad_points,
             grad_level,
             grad_ends if len(effects) == 2 else grad_ends.sum(0, keepdims=True),
         )
+
+    def _tie_eta(self, points: Array, level: float, effects: Array | None) -> Array:
+        eta = level - links.squared_lengths(self.ties, points)
+        if effects is not None:
+            eta += effects[0].take(self.ties.source) + effects[-1].take(self.ties.target)
+        return eta
 
     def _charges(self, effects: Array | None) -> Array | None:
         if effects is None:
@@ -82,6 +99,11 @@ class Slice:
         if charges is None:
             return 1.0
         return charges[0, self.missing.source] * charges[-1, self.missing.target]
+
+
+def _by_end(dyads: links.Links, n_nodes: int) -> Array:
+    """The summed weights of each node, as a source and as a target."""
+    return np.array([np.bincount(end, dyads.weight, n_nodes) for end in dyads[:2]], float)
 
 
 def slices_of(network: Network, model: Model) -> list[Slice]:
@@ -101,7 +123,7 @@ def slices_of(network: Network, model: Model) -> list[Slice]:
             ties,
             missing,
             network.absent[:, layer, time],
-            not FAMILIES[families[layer]].log_linear,
+            FAMILIES[families[layer]],
         )
         for ties, missing, (layer, time) in zip(*lists, strict=True)
     ]
