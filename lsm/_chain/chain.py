@@ -2,9 +2,11 @@
 
 import time
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -71,6 +73,10 @@ def once(action: Callable[[], None]) -> Stage:
     return Stage(1, lambda first, last: action())
 
 
+def _starts_of(stages: list[Stage]) -> list[int]:
+    return [0, *accumulate(stage.length for stage in stages)]
+
+
 class Rivals(NamedTuple):
     """Layouts that a search ranked close behind the one that it chose."""
 
@@ -114,7 +120,11 @@ class Chain(ABC):
 
     @property
     def n_steps(self) -> int:
-        return sum(stage.length for stage in self.stages)
+        return self._starts[-1]
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return _starts_of(self.stages)
 
     @property
     def iterations_after_warmup(self) -> int:
@@ -136,10 +146,10 @@ class Chain(ABC):
         """Take up to `most` steps of the current stage, and return how many."""
         retuning, plan = self.is_retuning, self.job.plan
         first = self._retuning_step if retuning else self.step
-        for stage in self._retuning if retuning else self.stages:
-            if first < stage.length:
-                break
-            first -= stage.length
+        starts = _starts_of(self._retuning) if retuning else self._starts
+        number = bisect_right(starts, first) - 1
+        stage = (self._retuning if retuning else self.stages)[number]
+        first -= starts[number]
         count = min(most, stage.length - first)
         if plan.batch and stage is self.stages[-1]:
             count = min(count, plan.batch * plan.thin)

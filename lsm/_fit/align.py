@@ -34,8 +34,7 @@ def align(
         points = block.reshape(len(block), -1, dim)
         moments = probe @ points
         if Symmetry.ROTATION in symmetry:
-            left, _, right = np.linalg.svd(moments[:, :dim].swapaxes(1, 2))
-            turn = left @ right
+            turn = _nearest_orthogonal(moments[:, :dim].swapaxes(1, 2))
         else:
             turn = np.copysign(np.eye(dim), moments[:, :dim])
         turned = points @ turn
@@ -45,6 +44,18 @@ def align(
         block[...] = turned.reshape(block.shape)
         if followers is not None:
             followers[start : start + step] = followers[start : start + step] @ turn - shift
+
+
+def _nearest_orthogonal(matrices: Array) -> Array:
+    if matrices.shape[-1] != 2:
+        left, _, right = np.linalg.svd(matrices)
+        return left @ right
+    # In the plane a formula is many times quicker.
+    (a, b), (c, d) = np.moveaxis(matrices, 0, -1)
+    sign = np.copysign(1, a * d - b * c)
+    angle = np.arctan2(c - sign * b, a + sign * d)
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.column_stack([cos, -sign * sin, sin, sign * cos]).reshape(-1, 2, 2)
 
 
 def order_coordinates(variables: Variables) -> None:
@@ -59,4 +70,4 @@ def order_coordinates(variables: Variables) -> None:
     arrays = [values for dims, values in variables.values() if "coordinate" in dims]
     for draw in np.ndindex(order.shape[:-1]):
         for values in arrays:
-            values[draw] = values[draw][..., order[draw]]
+            values[draw] = values[draw].take(order[draw], axis=-1)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft, special
 
 MIN_DRAWS = 4
+_HEAVY_KURTOSIS = 6.0
 _BLOCK = 2**17  # values at a time, so that the temporaries stay in the cache
 
 
@@ -24,6 +25,20 @@ def r_hat(draws: np.ndarray) -> np.ndarray:
         halves = _split(block)
         folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
         return np.fmax(_plain_r_hat(_normal_scores(halves)), _plain_r_hat(_normal_scores(folded)))
+
+    return _by_block(of_block, draws)
+
+
+def quick_r_hat(draws: np.ndarray) -> np.ndarray:
+    """`r_hat` without the ranks, which take most of its time; NaN if heavy tails need them."""
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        halves = _split(block)
+        halves -= halves.mean(axis=(1, 2), keepdims=True)
+        squares = (halves * halves).reshape(len(block), -1)
+        kurtosis = np.einsum("sd,sd->s", squares, squares) / squares.sum(axis=1) ** 2
+        light = kurtosis * squares.shape[1] < _HEAVY_KURTOSIS
+        return np.where(light, np.fmax(_plain_r_hat(halves), _plain_r_hat(abs(halves))), np.nan)
 
     return _by_block(of_block, draws)
 

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from lsm._fit.advice import advice
-from lsm._fit.convergence import MIN_DRAWS, ess_bulk, ess_tail, r_hat
+from lsm._fit.convergence import MIN_DRAWS, ess_bulk, ess_tail, quick_r_hat, r_hat
 from lsm._fit.display_text import shortened
 from lsm._fit.draws import Draws, Values, estimates
 from lsm._fit.posterior import Posterior
@@ -29,8 +29,11 @@ MAX_DISTANCE_R_HAT = 1.05
 TOLERATED_SHARE = 0.01  # of the distances, above their limit
 MIN_ESS = 100  # in the bulk, for means, and in the tails, for intervals
 _MAX_CHECKED_DRAWS = 1000  # a chain, for the distances in the check that ends every run
+_SCREENED_DRAWS, _CLEAR_R_HAT = 200, 1.02  # a first look, and the R-hat that settles it
 _MAX_CHECKED = 4000  # distances or node effects in that check, enough to estimate a share of 1%
 _SAMPLED_EFFECTS = 1000  # of a kind of deviation, or of pair or arc effects
+
+Reader = Callable[..., Iterator[np.ndarray]]  # of (draws, items): blocks of (item, chain, draw)
 
 
 def diagnose(fit: xr.DataTree, *, distances: int | None = None, seed: int = 0) -> pd.DataFrame:
@@ -96,7 +99,7 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
     modes = False
 
     # Among hundreds of series, a few are over any limit by chance, so these are judged together.
-    crowds: dict[str, tuple[Callable[..., Iterator[np.ndarray]], np.ndarray, np.ndarray]] = {}
+    crowds: dict[str, tuple[Reader, np.ndarray, np.ndarray]] = {}
     if posterior.model.dim:
         dyads = _spaced(sampled_dyads(posterior), _MAX_CHECKED)
         crowds["distance"] = distance_draws, dyads, dyads[:, :2]
@@ -106,15 +109,12 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
         ends = np.column_stack([places[end] for end in DIMS[:2] if end in places])
         what = f"{name} effect" if name in posterior.node_effects else name.replace("_", " ")
         crowds[what] = partial(_effect_draws, name=name), elements, ends
-    thinned = posterior.draws.thinned(-(-n_draws // _MAX_CHECKED_DRAWS))
     for what, (read, items, ends) in crowds.items():
-        values = np.concatenate([r_hat(block) for block in read(thinned, items)])
+        values = _crowd_r_hat(read, posterior.draws, items)
         if (bad := ~(values <= MAX_DISTANCE_R_HAT)).mean() > TOLERATED_SHARE:
             findings.append(_node_finding(net, what, ends, values, bad))
             modes = True
-        some = read(posterior.draws, _spaced(items, 60))
-        ess = np.hstack([(ess_bulk(block), ess_tail(block)) for block in some])
-        bulk, tail = np.median(np.nan_to_num(ess), axis=1)
+        bulk, tail = _crowd_ess(read, posterior.draws, items)
         if bulk < MIN_ESS:
             findings.append(f"The median {what} has only {bulk:.0f} effective draws.")
         elif tail < MIN_ESS:
@@ -129,6 +129,30 @@ def convergence_warning(fit: xr.DataTree) -> str | None:
     clusters = any(name.startswith("cluster_") for name in disputed)
     remedy = advice(fit, posterior, modes=modes, clusters=clusters)
     return "\n".join([headline, *findings, f"{remedy} lsm.diagnose(fit) has the details."])
+
+
+def _thinned(draws: Draws, most: int) -> Draws:
+    return draws.thinned(-(-draws.shape[1] // most))
+
+
+def _crowd_r_hat(read: Reader, draws: Draws, items: np.ndarray) -> np.ndarray:
+    """Of each item. One that clearly passes on a few draws, which only add noise, is not redone."""
+    values = np.concatenate([*map(quick_r_hat, read(_thinned(draws, _SCREENED_DRAWS), items))])
+    if (doubtful := ~(values < _CLEAR_R_HAT)).any():
+        blocks = read(_thinned(draws, _MAX_CHECKED_DRAWS), items[doubtful])
+        values[doubtful] = np.concatenate([*map(r_hat, blocks)])
+    return values
+
+
+def _crowd_ess(read: Reader, draws: Draws, items: np.ndarray) -> np.ndarray:
+    """The median in the bulk and in the tails; from a few draws, if those alone have plenty."""
+    for some, count in (_thinned(draws, _SCREENED_DRAWS), 20), (draws, 60):
+        blocks = read(some, _spaced(items, count))
+        ess = np.hstack([(ess_bulk(block), ess_tail(block)) for block in blocks])
+        medians = np.median(np.nan_to_num(ess), axis=1)
+        if medians.min() > 2 * MIN_ESS:
+            break
+    return medians
 
 
 def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:

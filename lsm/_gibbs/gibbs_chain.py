@@ -64,7 +64,7 @@ class GibbsChain(Chain):
         if job.start.kind == "search":
             found = self.finder = finder(self, plan.warmup * sweep_cost(job.network, job.model))
             self.stages = [*found.stages, once(lambda: self._start_at(found.state))]
-        self.search_steps = self.n_steps
+        self.search_steps = sum(stage.length for stage in self.stages)
         self.stages.append(Stage(plan.iterations, self._iterate))
 
     def _untuned_sampler(self) -> loop.Sampler:

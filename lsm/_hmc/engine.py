@@ -161,6 +161,7 @@ def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
         eigenvalues=eigenvalues,
         whitening=eigenvalues if whiten else np.full(n_times, eigenvalues.mean()),
         first_precision=model.shrinkage / (typical(first_variance(model)) * n_times),
+        degree=data.form.geometry.degree,
         directions=data.directions,
         x=x,
         theta=np.zeros(offsets.size),

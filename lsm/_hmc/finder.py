@@ -15,7 +15,7 @@ class StartFinder:
 
     def __init__(self, chain: Chain, seconds: float, rungs: int = 1, log_rows: int = 1) -> None:
         job = chain.job
-        effort = search_effort(job, seconds)
+        effort = search_effort(job, seconds, may_temper=rungs > 1)
         if job.searches:
             rungs, log_rows = max(rungs, effort.slots), max(log_rows, effort.log_rows)
         self.engine = Engine(chain, rungs, log_rows)

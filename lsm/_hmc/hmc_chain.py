@@ -32,6 +32,7 @@ _LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and
 _MOST_REPEATS, _MEMORY_PER_REPEAT = 10, 50.0
 _SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
 _INTERCEPT_REACH = 0.5
+_HOTTEST, _ABOVE_CRITICAL, _HOT_EVERY = 0.3, 3.5, 2
 _FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
 
 
@@ -40,9 +41,10 @@ class HMCChain(Chain):
 
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
+        self.tuning_version = 2 if job.model.node_effects else 1  # the ridge scales the effects
         plan = job.plan
         cost = trajectory_cost(job.network, job.model, 8)
-        self.hottest = min(0.3, 3.5 * critical_inverse_temperature(job))
+        self.hottest = min(_HOTTEST, _ABOVE_CRITICAL * critical_inverse_temperature(job))
         n_rungs = tuning.ladder_length(
             self.hottest, n_units(job.network, job.model) * job.model.dim
         )
@@ -50,7 +52,7 @@ class HMCChain(Chain):
         affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
         self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
         self.length_factor = max(1.0, plan.warmup / _LONG_WARMUP)
-        self.hot_every = 1 if wanted else 2 * min(round(self.length_factor), n_rungs)
+        self.hot_every = 1 if wanted else _HOT_EVERY * min(round(self.length_factor), n_rungs)
 
         self.exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (
             plan.warmup >= 5 * _LEAST_EXPLORING
@@ -73,7 +75,7 @@ class HMCChain(Chain):
         blind = job.start.kind in ("origin", "prior") and self._settling > 0
         first = 0.7 * critical_inverse_temperature(job) if blind else 1.0
         self.stages = list(self.finder.stages) or [once(partial(self._begin, first))]
-        self.search_steps = self.n_steps
+        self.search_steps = sum(stage.length for stage in self.stages)
         self.stages += [*self._warmup(first), Stage(plan.draws * plan.thin, self._draw)]
 
     def _first_choices(self) -> Array:

@@ -10,7 +10,9 @@ Under shrinkage each coordinate's standard deviation moves likewise; see `non_ce
 
 The ridge. One extra momentum drives a flow that scales all mean positions by exp(tau) while adding
 `ridge` * tau to each intercept, and to each other parameter that all nodes share. Those move along
-the rows of `directions`, so that a coefficient takes the intercepts with it.
+the rows of `directions`, so that a coefficient takes the intercepts with it. Where ties are
+nearly separated from non-ties, the whole predictor's scale is loose, so the flow also scales the
+coordinates' standard deviations, and the node effects as much as the separations.
 
 The splitting below is reversible for any gradient that depends on the state alone, and its Jacobian
 is known exactly, so a gradient in single precision costs acceptance and never correctness.
@@ -29,6 +31,8 @@ from lsm._likelihood.offsets import FIRST, STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, summing
 from lsm._vector.sums import sum_of_squares
+
+_NEIGHBOURS_VAR = 0.5  # of a coordinate's difference across a tie, where there is room
 
 
 @summing
@@ -59,6 +63,13 @@ def coordinate_var(prior: Prior, theta: Array, k: int) -> float:
     return theta[prior.offsets.coordinate_sds + k] ** 2 if shrinks(prior) else 1.0
 
 
+@inline
+def curvature_factor(prior: Prior, theta: Array, k: int) -> float:
+    """On a node's mass. In a narrow coordinate the gaps between neighbours are narrow too."""
+    variance = coordinate_var(prior, theta, k)
+    return variance**2 / (variance + _NEIGHBOURS_VAR) if shrinks(prior) else 1.0
+
+
 @summing
 def _set_sds(prior: Prior, phase: Phase, mass: Mass, first_mode: int) -> None:
     sd = phase.sd
@@ -66,7 +77,7 @@ def _set_sds(prior: Prior, phase: Phase, mass: Mass, first_mode: int) -> None:
         for mode in range(first_mode, sd.shape[1]):
             precision = phase.whitening[mode] / phase.hyper[STEP] + phase.first_precision
             for k in range(sd.shape[2]):
-                variance = coordinate_var(prior, phase.theta, k)
+                variance = curvature_factor(prior, phase.theta, k)
                 for node in range(sd.shape[3]):
                     sd[group, mode, k, node] = 1 / math.sqrt(
                         mass.node[group, node] * variance + precision
@@ -136,10 +147,36 @@ def _shared_step(phase: Phase, mass: Mass, place: int, time: float, tau: float) 
     return time * speed + tau * mass.ridge[place]
 
 
+@internal
+def _scale_parts(prior: Prior, phase: Phase, tau: float) -> float:
+    """Return the log Jacobian."""
+    sds = phase.theta[prior.offsets.coordinate_sds : prior.offsets.block_sds]
+    effects = phase.theta[prior.offsets.effects : prior.offsets.non_centred]
+    for values, exponent in (sds, tau), (effects, phase.degree * tau):
+        factor = math.exp(exponent)
+        for place in range(values.size):
+            values[place] *= factor
+    return tau * (sds.size + phase.degree * effects.size)
+
+
 @if_extended
 @summing
-def _drift_parts(prior: Prior, phase: Phase, mass: Mass, time: float, tau: float) -> None:
+def _parts_gradient_in_scale(prior: Prior, phase: Phase) -> float:
+    offsets = prior.offsets
+    value = 0.0
+    for place in range(offsets.coordinate_sds, offsets.block_sds):
+        value += phase.theta[place] * phase.grad_theta[place] + 1
+    for place in range(np.uint64(offsets.effects), np.uint64(offsets.non_centred)):
+        value += phase.degree * (phase.theta[place] * phase.grad_theta[place] + 1)
+    return value
+
+
+@if_extended
+@summing
+def _drift_parts(prior: Prior, phase: Phase, mass: Mass, time: float, tau: float) -> float:
+    """Return the log Jacobian."""
     offsets, theta = prior.offsets, phase.theta
+    _scale_parts(prior, phase, tau / 2)
     for place in range(offsets.n_intercepts, offsets.effects):
         step = _shared_step(phase, mass, place, time, tau)
         direction = phase.directions[place - offsets.n_intercepts]
@@ -148,6 +185,7 @@ def _drift_parts(prior: Prior, phase: Phase, mass: Mass, time: float, tau: float
     for place in range(np.uint64(offsets.effects), np.uint64(offsets.non_centred)):
         theta[place] += time * phase.theta_momentum[place] / math.sqrt(mass.theta[place])
     non_centred.move(prior, phase, mass, time)
+    return 2 * _scale_parts(prior, phase, tau / 2)
 
 
 @if_extended
@@ -171,7 +209,7 @@ def drift(prior: Prior, phase: Phase, mass: Mass, time: float) -> float:
     half = math.exp(tau / 2)
     for place in range(prior.offsets.n_intercepts):
         phase.theta[place] += _shared_step(phase, mass, place, time, tau)
-    _drift_parts(prior, phase, mass, time, tau)
+    log_jacobian = _drift_parts(prior, phase, mass, time, tau)
     if prior.shape[STEP] > 0:
         speed = phase.scalar_momentum[LOG_STEP_VAR] / math.sqrt(mass.scalars[LOG_STEP_VAR])
         phase.hyper[STEP] *= math.exp(time * speed)
@@ -192,7 +230,7 @@ def drift(prior: Prior, phase: Phase, mass: Mass, time: float) -> float:
                     phase.u[group, mode, k, node] = moved * sd[node]
     _transform(phase.basis, phase.u, phase.x)
     means = potential.scale_means(prior, phase.x, phase.hyper, half * half)
-    return tau * (n_terms(prior, phase.x)[FIRST] + means)
+    return log_jacobian + tau * (n_terms(prior, phase.x)[FIRST] + means)
 
 
 @summing
@@ -242,7 +280,8 @@ def _add_whitening_to_coordinate_sds(prior: Prior, phase: Phase, mass: Mass) -> 
                     virial = u[group, mode, k, node] * phase.grad_u[group, mode, k, node] + 1
                     through += virial * phase.sd[group, mode, k, node] ** 2 * mass.node[group, node]
         place = prior.offsets.coordinate_sds + k
-        phase.grad_theta[place] -= phase.theta[place] * through
+        narrow = _NEIGHBOURS_VAR / (phase.theta[place] ** 2 + _NEIGHBOURS_VAR)
+        phase.grad_theta[place] -= phase.theta[place] * (1 - narrow**2) * through
 
 
 @summing
@@ -261,6 +300,7 @@ def kick(
     potential.add_theta_prior(prior, phase.theta, phase.hyper, inverse_temperature, grad_theta)
     _add_whitening_to_coordinate_sds(prior, phase, mass)
     non_centred.kick(prior, phase, mass, time)
+    grad_scale += _parts_gradient_in_scale(prior, phase)
     _project(prior, phase)
     for place in range(offsets.non_centred):
         phase.theta_momentum[place] += time * grad_theta[place] / math.sqrt(mass.theta[place])

@@ -25,6 +25,7 @@ from lsm._vector.jit import inline, internal, kernel
 
 FIRST_RATE = 0.05
 STEP_GAIN = 4.0
+LENIENCY = 0.1
 # The columns of a log, before one for each probed distance.
 STEPS, LP, LEVEL, LOG_STEP_VAR, PROBES = range(5)
 
@@ -51,6 +52,7 @@ class Schedule(NamedTuple):
     thin: int = 0  # zero keeps no draws
     log_every: int = 0
     hot_every: int = 1  # the rungs above 0 move and swap only once in so many iterations
+    learns_masses: bool = True  # far from equilibrium, gradients would pass for curvature
 
 
 class Work(NamedTuple):
@@ -73,6 +75,24 @@ def _copy_mass(source: Mass, target: Mass) -> None:
     copy(source.theta, target.theta)
     copy(source.scalars, target.scalars)
     copy(source.ridge, target.ridge)
+
+
+@inline
+def _scale(values: Array, factor: float) -> None:
+    flat = values.flat
+    for place in range(values.size):
+        flat[place] *= factor
+
+
+@internal
+def _cool(ladder: Ladder, growth: float) -> None:
+    """Raise rung 0's inverse temperature, and the masses with it, which could not adapt so fast."""
+    before = ladder.inverse_temperature[0]
+    ladder.inverse_temperature[0] = after = min(1.0, before * growth)
+    masses = ladder.masses
+    _scale(masses.node[0], after / before)
+    _scale(masses.theta[0], after / before)
+    _scale(masses.scalars[0], after / before)
 
 
 @inline
@@ -138,9 +158,11 @@ def _update_rung(
     n_steps = max(1, int(steps + rng.random()))
     if rate > 0:
         _copy_mass(mass, work.learned)
+    leniency = LENIENCY * (schedule.growth > 1)
     outcome = transition(
         likelihood, prior, work.phase, mass, work.learned, replica,
-        inverse_temperature, step_size, n_steps, rate, work.sums, rng,
+        inverse_temperature, step_size, n_steps, rate * schedule.learns_masses, leniency,
+        work.sums, rng,
     )  # fmt: skip
     if rate > 0:
         _copy_mass(work.learned, mass)
@@ -186,7 +208,8 @@ def advance(
     for iteration in range(first, last):
         adapting = schedule.least_rate >= 0
         rate = max(schedule.least_rate, 1 / (iteration + 1 / FIRST_RATE)) if adapting else 0.0
-        ladder.inverse_temperature[0] = min(1.0, ladder.inverse_temperature[0] * schedule.growth)
+        if schedule.growth > 1:
+            _cool(ladder, schedule.growth)
         rungs = 1 if iteration % schedule.hot_every else schedule.rungs
         for rung in range(rungs - 1, -1, -1):
             outcome, step_size, n_steps = _update_rung(

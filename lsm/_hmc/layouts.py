@@ -32,6 +32,13 @@ class Layouts:
         self.moments[attempt] *= 1 - share
         self.moments[attempt] += share * _moments(log)
 
+    def forget(self) -> None:
+        self.length[:] = self.batches[:] = 0
+
+    @property
+    def made(self) -> int:
+        return int(np.count_nonzero(self.batches))
+
     @property
     def score(self) -> Array:
         return np.where(self.batches > 0, self.moments[:, 0, 0], -np.inf)
@@ -78,8 +85,8 @@ class Layouts:
 
     @property
     def has_rivals(self) -> bool:
-        """Whether the best layout was found only once, or another is nearly as good."""
-        return bool(self.same_as(self.best).sum() < 2 or self.rivals)
+        """Whether the best layout was found by only one of several attempts, or has rivals."""
+        return bool(self.same_as(self.best).sum() < min(2, len(self.batches)) or self.rivals)
 
     @property
     def memory(self) -> float:

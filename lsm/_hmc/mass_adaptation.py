@@ -4,7 +4,7 @@ import math
 
 from lsm._chain.prior import Prior
 from lsm._hmc import non_centred
-from lsm._hmc.integrator import coordinate_var
+from lsm._hmc.integrator import curvature_factor
 from lsm._hmc.phase import FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase, blend
 from lsm._likelihood.offsets import STEP
 from lsm._vector.jit import inline, internal
@@ -20,7 +20,7 @@ def _adapt_nodes(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
             h = mass.node[group, node]
             square, shares = 0.0, 1e-300
             for k in range(phase.u.shape[2]):
-                curvature = h * coordinate_var(prior, phase.theta, k)
+                curvature = h * curvature_factor(prior, phase.theta, k)
                 variance = 1 / (curvature + phase.first_precision)
                 square += curvature * variance**2 * phase.grad_u[group, 0, k, node] ** 2
                 shares += curvature * variance
@@ -41,7 +41,9 @@ def adapt(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
     pace = rate * grad_scale / (1 + rate * size)
     for place in range(prior.offsets.non_centred):
         grad = phase.grad_theta[place]
-        if has_ridge and place < prior.offsets.effects and math.isfinite(pace * grad):
+        is_scaled = prior.offsets.coordinate_sds <= place < prior.offsets.block_sds
+        is_shifted = place < prior.offsets.effects and not is_scaled
+        if has_ridge and is_shifted and math.isfinite(pace * grad):
             mass.ridge[place] -= pace * grad / mass.theta[place]
         mass.theta[place] = blend(mass.theta[place], THETA_MASS * grad**2, rate)
     if has_ridge:

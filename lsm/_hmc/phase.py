@@ -30,6 +30,7 @@ class Phase(NamedTuple):
     eigenvalues: Array  # (mode,)
     whitening: Array  # (mode,): the eigenvalues as `sd` assumes them
     first_precision: float  # the prior's share of the curvature, if `Mass.node` leaves it out
+    degree: float  # the power of the positions' scale that separations grow with
     directions: Array  # (entry between the intercepts and the effects, entry)
     x: Array
     theta: Array

@@ -1,14 +1,16 @@
 """Finding a start: anneal the likelihood from several beginnings and keep the best layout.
 
-Quick attempts come first, and the search ends as soon as most of them agree on the best layout.
-Otherwise slow attempts follow. Then the best layout is reheated and cooled again, many times, which
-lets groups of nodes trade places while the whole keeps its shape. Last, the layouts that are
-too close to rank run a race. Each chain searches alone, so that agreement between chains means
-something.
+A few hasty attempts, the scouts, settle an easy network if they all agree. Otherwise they are
+forgotten, and careful attempts follow until most of them agree on the best layout. Failing that,
+the best layout is reheated and cooled again, many times, which lets groups of nodes trade places
+while the whole keeps its shape. Last, the layouts that are too close to rank run a race. Each chain
+searches alone, so that agreement between chains means something. In many coordinates groups can
+pass each other, and one attempt is enough.
 """
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,52 +20,72 @@ from lsm._hmc.engine import Engine
 from lsm._hmc.iterations import FIRST_RATE, Schedule
 from lsm._hmc.layouts import Layouts
 from lsm._hmc.pivot_scaling import pivot_scaling
+from lsm._hmc.trajectory import STAGES
+from lsm._hmc.tuning import JITTER
 from lsm._likelihood.cost import trajectory_cost
 from lsm._model.prior_draws import draw_walks
 
-_QUICK, _SLOW, _REHEATS = (5, 80), (8, 300), (20, 60)  # the most attempts, and their iterations
+
+class Attempt(NamedTuple):
+    annealing: int  # iterations
+    steps: float  # in each of their trajectories
+    watching: int  # iterations over which the result is measured
+    learns_masses: bool = True
+
+    @property
+    def cost(self) -> float:
+        return self.annealing * self.steps + self.watching * _WATCHING_STEPS
+
+
+_WATCHING_STEPS = 4.0
+_SCOUT, _CAREFUL, _REHEAT = Attempt(36, 5.0, 24, False), Attempt(80, 10.0, 80), Attempt(60, 10.0, 80)
+_MOST_ATTEMPTS, _MOST_REHEATS = 13, 20
 _REHEATING = (3.0, 6.0)  # the range of inverse temperatures, in units of the critical one
-_ANNEALING_STEPS, _WATCHING_STEPS = 10.0, 4.0
-_WATCHING = 80  # iterations over which an attempt is measured
 _MOST_LAPS, _LAP = 32, 400
 _FEWEST_LAPS = 3
 _CLOSE_ENOUGH = 1.0  # an error in mean log posterior below which a tie is left a tie
 _AGREEING = 5
 _MOST_RIVALS = 3  # that a fit records
 _LEAST_SECONDS = 1.0
+_ROOMY = 5  # coordinates
+_OVER, _SKIPPED = -1, -2
 
 
 @dataclass(frozen=True)
 class Effort:
-    attempts: tuple[int, ...]  # the annealing iterations of each
-    watching: int
+    attempts: int
+    pace: Attempt = _CAREFUL
     reheats: int = 0
     laps: int = 0
 
     @property
     def slots(self) -> int:
         """The rungs needed: one to work in, and one to keep each attempt."""
-        return 1 + len(self.attempts) + self.reheats
+        return 1 + self.attempts + self.reheats
 
     @property
     def log_rows(self) -> int:
-        return _LAP if self.laps else self.watching
+        return _LAP if self.laps else self.pace.watching
 
 
-def search_effort(job: Job, seconds: float) -> Effort:
-    """The attempts that fit in so many nominal seconds, and a race of up to two thirds as long."""
-    cost = trajectory_cost(job.network, job.model, int(2 * _ANNEALING_STEPS))
+def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
+    """The attempts that fit in so many nominal seconds, and a race of up to two thirds as long.
+
+    Tempering does the work of reheats and of the race.
+    """
+    if job.model.dim >= _ROOMY:
+        return Effort(1, _CAREFUL._replace(watching=_SCOUT.watching))
+    cost = trajectory_cost(job.network, job.model, int(STAGES * _CAREFUL.steps)) / _CAREFUL.steps
     budget = max(seconds, _LEAST_SECONDS) / cost
-    quick, slow, reheat = (length + _WATCHING / 2 for _, length in (_QUICK, _SLOW, _REHEATS))
-    if budget < 2 * quick:
-        return Effort((max(20, int(budget / 3)),) * 2, max(10, int(budget / 3)))
-    n_quick = int(min(_QUICK[0], budget // quick))
-    spare = budget - n_quick * quick
-    n_reheats = int(min(_REHEATS[0], spare / 2 // reheat))
-    n_slow = int(min(_SLOW[0], (spare - n_reheats * reheat) // slow))
-    laps = int(min(_MOST_LAPS, 2 / 3 * budget // (_LAP * _WATCHING_STEPS / _ANNEALING_STEPS)))
-    attempts = (_QUICK[1],) * n_quick + (_SLOW[1],) * n_slow
-    return Effort(attempts, _WATCHING, n_reheats, laps if n_slow else 0)
+    if budget < 2 * _CAREFUL.cost:
+        length = int(budget / _CAREFUL.steps / 3)
+        return Effort(2, Attempt(max(20, length), _CAREFUL.steps, max(10, length)))
+    affordable = int(budget // _CAREFUL.cost)
+    if affordable <= _AGREEING or may_temper:
+        return Effort(min(affordable, _MOST_ATTEMPTS))
+    attempts = min(_MOST_ATTEMPTS, (affordable + _AGREEING) // 2)
+    laps = int(min(_MOST_LAPS, 2 / 3 * budget // (_LAP * _WATCHING_STEPS)))
+    return Effort(attempts, _CAREFUL, min(_MOST_REHEATS, affordable - attempts), laps)
 
 
 def critical_inverse_temperature(job: Job) -> float:
@@ -78,28 +100,22 @@ class Search:
         self.engine = engine
         critical = critical_inverse_temperature(engine.job)
         self.layouts = Layouts(effort.slots - 1, len(engine.work.probes))
-        self.current = np.array([0])  # the attempt in rung 0; -1 once the search is over
+        self.current = np.array([0])  # the attempt in rung 0, or why there is none
         position = np.zeros((_MOST_RIVALS, *engine.job.data.packing.position_shape))
         self.rivals = Rivals(position, *np.full((2, _MOST_RIVALS), np.nan))
 
         self.stages: list[Stage] = []
-        for attempt, length in enumerate(effort.attempts):
-            scaled = attempt % 4 == 1
-            inverse_temperature = max(0.7 * critical, 0.1 * scaled * self._per_tie())
-            self.stages.append(once(partial(self._begin, attempt, inverse_temperature, scaled)))
-            self.stages += [
-                self._annealing(inverse_temperature, length),
-                *self._watching(effort.watching),
-            ]
+        scouts = _AGREEING if effort.attempts >= _AGREEING else 0
+        for count, pace in (scouts, _SCOUT), (effort.attempts, effort.pace):
+            for attempt in range(count):
+                scaled = attempt % 4 == 1
+                hottest = max(0.7 * critical, 0.1 * scaled * self._per_tie())
+                self.stages.append(once(partial(self._begin, attempt, hottest, scaled, pace)))
+                self.stages += self._attempt(hottest, pace)
         for place, times in enumerate(np.geomspace(*_REHEATING, effort.reheats)):
-            inverse_temperature = min(0.5, times * critical)
-            self.stages.append(
-                once(partial(self._reheat, len(effort.attempts) + place, inverse_temperature))
-            )
-            self.stages += [
-                self._annealing(inverse_temperature, _REHEATS[1]),
-                *self._watching(effort.watching),
-            ]
+            hottest = min(0.5, times * critical)
+            self.stages.append(once(partial(self._reheat, effort.attempts + place, hottest)))
+            self.stages += self._attempt(hottest, _REHEAT)
         for _ in range(effort.laps):
             self.stages += [once(self._choose_runner), *self._watching(_LAP)]
         self.stages.append(once(self._finish))
@@ -120,12 +136,12 @@ class Search:
         weight = self.engine.job.data.information
         return 1 / max(1.0, weight.sum() / max(len(weight), 1))
 
-    def _annealing(self, inverse_temperature: float, length: int) -> Stage:
-        steps = _ANNEALING_STEPS / 1.3, _ANNEALING_STEPS * 1.3
-        schedule = Schedule(
-            1, *steps, self.engine.searching_jumps, 0.7, inverse_temperature ** (-1.1 / length)
-        )
-        return Stage(length, partial(self._run, schedule._replace(least_rate=FIRST_RATE)))
+    def _attempt(self, inverse_temperature: float, pace: Attempt) -> list[Stage]:
+        steps = pace.steps / JITTER, pace.steps * JITTER
+        growth = inverse_temperature ** (-1.1 / pace.annealing)
+        schedule = Schedule(1, *steps, self.engine.searching_jumps, 0.7, growth, FIRST_RATE)
+        schedule = schedule._replace(learns_masses=pace.learns_masses)
+        return [Stage(pace.annealing, partial(self._run, schedule)), *self._watching(pace.watching)]
 
     def _watching(self, length: int) -> list[Stage]:
         steps = _WATCHING_STEPS / 1.5, _WATCHING_STEPS * 1.5
@@ -134,16 +150,23 @@ class Search:
         )
         return [Stage(length, partial(self._run, schedule)), once(partial(self._judge, length))]
 
-    def _goes_on(self, attempt: int) -> bool:
-        """Make `attempt` the current one, unless most fresh attempts agree on the best layout."""
-        if self.current[0] >= 0:
-            layouts = self.layouts
-            agreeing = attempt >= _AGREEING and layouts.same_as(layouts.best).sum()
-            self.current[0] = -1 if agreeing >= max(_AGREEING, 2 / 3 * attempt) else attempt
+    def _agreeing(self) -> int:
+        return int(self.layouts.same_as(self.layouts.best).sum()) if self.layouts.made else 0
+
+    def _goes_on(self, attempt: int, pace: Attempt) -> bool:
+        """Make `attempt` the current one, unless it is needless."""
+        if self.current[0] != _OVER:
+            made, agreeing = self.layouts.made, self._agreeing()
+            if agreeing >= max(_AGREEING, 2 / 3 * made):
+                self.current[0] = _OVER
+            else:
+                self.current[0] = _SKIPPED if pace is _SCOUT and agreeing < made else attempt
+            if self.current[0] == 0:
+                self.layouts.forget()  # a scout's score is too far from equilibrium to rank
         return bool(self.current[0] >= 0)
 
-    def _begin(self, attempt: int, inverse_temperature: float, scaled: bool) -> None:
-        if not self._goes_on(attempt):
+    def _begin(self, attempt: int, inverse_temperature: float, scaled: bool, pace: Attempt) -> None:
+        if not self._goes_on(attempt, pace):
             return
         engine, job = self.engine, self.engine.job
         n, groups, n_times, dim = job.data.packing.position_shape
@@ -173,7 +196,7 @@ class Search:
         field = layouts.contenders()
         unsure = (laps < _FEWEST_LAPS) | ((layouts.error > _CLOSE_ENOUGH) & (len(field) > 1))
         waiting = [attempt for attempt in field if unsure[attempt]]
-        self.current[0] = attempt = min(waiting, key=laps.__getitem__, default=-1)
+        self.current[0] = attempt = min(waiting, key=laps.__getitem__, default=_OVER)
         if attempt >= 0:
             self.engine.copy_rung(1 + attempt, 0)
 

@@ -52,12 +52,15 @@ def transition(
     step_size: float,
     n_steps: int,
     rate: float,
+    leniency: float,
     sums: Array,
     rng: np.random.Generator,
 ) -> Outcome:
     """Follow one trajectory and accept or reject its end; variances must be redrawn after.
 
     With a positive `rate`, `learned` moves toward the first gradient, which no divergence spoils.
+    A positive `leniency` gives up exactness: it forgives an energy error of that share of the gain
+    in log-likelihood. Far from equilibrium the error grows with the gain, and would stall a search.
     """
     copy(replica.x, phase.x)
     copy(replica.theta, phase.theta)
@@ -80,6 +83,8 @@ def transition(
     loglik = total(likelihood, phase.x, phase.theta, 0, prior.offsets.n_intercepts, sums)
     after = _energy(prior, phase, inverse_temperature * loglik)
     error = after - before - log_jacobian
+    if leniency and loglik > replica.loglik[0]:
+        error -= leniency * inverse_temperature * (loglik - replica.loglik[0])
     acceptance = acceptance_probability(-error) if math.isfinite(after) else 0.0
     if rng.random() >= acceptance:
         return Outcome(acceptance, before, not error < DIVERGENCE)

@@ -10,31 +10,35 @@ from lsm._hmc.trajectory import STAGES
 from lsm._vector.arrays import Array
 
 JITTER = 1.3  # a trajectory is up to this many times shorter or longer than the tuned length
-_ACCEPT_COST = 5.0  # the rest of an iteration, in gradients
-_MOST_ANTITHETIC = 1.35  # beyond this, means gain only at the expense of variances
+_ACCEPT_COST = 3.0  # the rest of an iteration, in gradients
 _RUNG_SPACING = 2.0  # in log inverse temperature, times the root of the number of parameters
 
 
 def best_steps(log: Array, with_step_var: bool) -> float:
-    """The trajectory length that gives the slowest quantity the most effective draws per gradient.
+    """The trajectory length that gives the most effective draws per gradient, in bulk and tails.
 
-    A mean squared jump of 2 e variances means a lag-one correlation of 1 - e, which in an
-    autoregression is worth e / (2 - e) effective draws.
+    A mean squared jump of 2 e variances means a lag-one correlation of 1 - e, and in an
+    autoregression 2 / e - 1 iterations to an effective draw. The tails depend about as much on how
+    the distance from the mean changes, which a swing to the other side leaves as it was.
     """
     steps, values = log[1:, iterations.STEPS], log[:, iterations.LEVEL :]
-    jumps = np.diff(values, axis=0) ** 2 / np.maximum(2 * values.var(axis=0), 1e-300)
     lengths = np.geomspace(steps.min(), steps.max(), 25)
     weights = np.exp(-0.5 * (np.log(steps / lengths[:, None]) / 0.22) ** 2) + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
-    moved = np.einsum("li,if->lf", weights, jumps)
-    slowest, probes = moved[:, 0], moved[:, iterations.PROBES - iterations.LEVEL :]
+
+    def memory(series: Array) -> Array:
+        jumps = np.diff(series, axis=0) ** 2 / np.maximum(2 * series.var(axis=0), 1e-300)
+        return 2 / np.einsum("li,if->lf", weights, jumps).clip(1e-9, 2) - 1
+
+    bulk = memory(values)
+    slower = np.maximum(bulk, (bulk + 2 * memory(abs(values - values.mean(axis=0)))) / 3)
+    slowest, probes = slower[:, 0], slower[:, iterations.PROBES - iterations.LEVEL :]
     if probes.size:
-        slowest = np.minimum(slowest, np.quantile(probes, 0.3, axis=1))
+        slowest = np.maximum(slowest, np.quantile(probes, 0.7, axis=1))
     if with_step_var:
-        slowest = np.minimum(slowest, 2 * moved[:, iterations.LOG_STEP_VAR - iterations.LEVEL])
-    slowest = np.minimum(slowest, _MOST_ANTITHETIC)
+        slowest = np.maximum(slowest, bulk[:, iterations.LOG_STEP_VAR - iterations.LEVEL] / 2)
     used = (weights * steps).sum(axis=1)
-    return float(used[np.argmax(slowest / (2 - slowest) / (STAGES * used + _ACCEPT_COST))])
+    return float(used[np.argmin(slowest * (STAGES * used + _ACCEPT_COST))])
 
 
 def jump_scan(tally: Array, adaptive: bool) -> tuple[Array, float]:

@@ -35,6 +35,7 @@ class Geometry:
     chain: Callable[[Pack, Pack], Pack]
     factor: float
     symmetry: Symmetry  # what leaves every separation as it is
+    degree: float = 2.0  # the power of the positions' scale that it grows with
     radial: Callable[[Array], Array] | None = None  # of the squared distance, if it grows with that
     gaussian: bool = False  # exp(-separation) is a Gaussian, as the Fourier path needs
     signed_weights: bool = False  # a coordinate's weight may be negative
@@ -92,6 +93,7 @@ EUCLIDEAN = Geometry(
     chain=_per_distance,
     factor=1.0,
     symmetry=Symmetry.TRANSLATION | Symmetry.ROTATION,
+    degree=1.0,
     radial=np.sqrt,
 )
 
