@@ -17,6 +17,7 @@ def _truncated_normal(eta, variance):
 # Each family as SciPy's distribution, given eta and the trials or the dispersion.
 DISTRIBUTION = {
     "bernoulli": lambda eta, _: stats.bernoulli(special.expit(eta)),
+    "bernoulli-cloglog": lambda eta, _: stats.bernoulli(stats.gumbel_l.cdf(eta)),
     "poisson": lambda eta, _: stats.poisson(np.exp(eta)),
     "binomial": lambda eta, trials: stats.binom(np.int64(trials), special.expit(eta)),
     "negative-binomial": _negative_binomial,
@@ -36,9 +37,15 @@ def _scipy_density(name):
     return density
 
 
-# SciPy's own forms of the first two lose their digits where eta is extreme.
+def _cloglog_density(y, eta, _):
+    with np.errstate(all="ignore"):
+        return np.where(y == 1, np.where(eta < -40, eta, stats.gumbel_l.logcdf(eta)), -np.exp(eta))
+
+
+# SciPy's own forms of these lose their digits where eta is extreme.
 LOG_DENSITY = {name: _scipy_density(name) for name in DISTRIBUTION} | {
     "bernoulli": lambda y, eta, _: special.log_expit(np.where(y == 1, eta, -eta)),
+    "bernoulli-cloglog": _cloglog_density,
     "poisson": lambda y, eta, _: y * eta - np.exp(eta) - special.gammaln(y + 1),
 }
 MEAN = {

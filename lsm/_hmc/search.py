@@ -38,7 +38,11 @@ class Attempt(NamedTuple):
 
 
 _WATCHING_STEPS = 4.0
-_SCOUT, _CAREFUL, _REHEAT = Attempt(36, 5.0, 24, False), Attempt(80, 10.0, 80), Attempt(60, 10.0, 80)
+_SCOUT, _CAREFUL, _REHEAT = (
+    Attempt(36, 5.0, 24, False),
+    Attempt(80, 10.0, 80),
+    Attempt(60, 10.0, 80),
+)
 _MOST_ATTEMPTS, _MOST_REHEATS = 13, 20
 _REHEATING = (3.0, 6.0)  # the range of inverse temperatures, in units of the critical one
 _MOST_LAPS, _LAP = 32, 400

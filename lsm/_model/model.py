@@ -47,8 +47,8 @@ class Model:
     Parameters
     ----------
     family
-        "bernoulli", "binomial", "poisson", "negative-binomial", "normal", "truncated-normal" or
-        "log-normal"; or one of them for each layer.
+        "bernoulli", "bernoulli-cloglog", "binomial", "poisson", "negative-binomial", "normal",
+        "truncated-normal" or "log-normal"; or one of them for each layer.
     dim
         The number of coordinates of a position. With 0 the model is a regression.
     distance

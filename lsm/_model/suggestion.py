@@ -11,6 +11,8 @@ from lsm._network.network import Network
 _MOST_DIM, _NODES_PER_COORDINATE = 8, 5
 _MOST_PAIR_EFFECTS = 50_000  # beyond it they would take most of the time and the memory
 _MOST_DIRECT = 3e7  # dyads that a default run can visit one by one within hours
+# The nearest families that keep node effects on the Fourier path.
+_NEAR_LINEAR = {"bernoulli": "bernoulli-cloglog", "negative-binomial": "poisson"}
 
 
 def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -18,9 +20,9 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
     n_nodes, n_layers, n_times = network.shape
     names = [_family(network.edge_weight[network.edge_index[:, 2] == k]) for k in range(n_layers)]
     chosen: dict[str, Any] = {"standardize": True}
-    if network.n_dyads > _MOST_DIRECT and set(names) <= {"bernoulli", "negative-binomial"}:
-        names = [name.replace("negative-binomial", "poisson") for name in names]
-        chosen |= {"dim": 3, "node_effects": set(names) == {"poisson"}}  # the near-linear path
+    if network.n_dyads > _MOST_DIRECT and set(names) <= _NEAR_LINEAR.keys():
+        names = [_NEAR_LINEAR[name] for name in names]
+        chosen |= {"dim": 3, "node_effects": True}
         rich = False
     else:
         chosen |= {"dim": min(_MOST_DIM, max(2, n_nodes // _NODES_PER_COORDINATE))}

@@ -36,6 +36,7 @@ SAMPLERS = {
 MODELS = {
     "bernoulli": {},
     "poisson": {"model": {"family": "poisson"}},
+    "cloglog": {"model": {"family": "bernoulli-cloglog", "node_effects": True}},
     "euclidean": {"model": {"distance": "euclidean"} | LEARNED},
     "line": {"model": {"family": "poisson", "distance": "euclidean", "dim": 1}},
     "space": {"model": {"family": "poisson", "dim": 3} | LEARNED},

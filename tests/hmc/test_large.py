@@ -40,6 +40,8 @@ STRUCTURES = {
     "bipartite": (MIXED | {"positions": "per-layer"}, {"rows": 25, "layers": 2}),
     "sociality": (COUNTS, {"layers": 2}),
     "senders": (COUNTS, {"directed": True, "layers": 2}),
+    "cloglog": (COUNTS | {"family": ("bernoulli-cloglog", "poisson")}, {"layers": 2}),
+    "cloglog senders": (COUNTS | {"family": "bernoulli-cloglog"}, {"directed": True, "layers": 2}),
     "bipartite sociality": (COUNTS, {"rows": 25, "layers": 2}),
 }
 
@@ -137,8 +139,9 @@ def fourier_scores(case, monkeypatch, miscount=1):
 
 
 @pytest.mark.slow
-def test_the_fourier_path_keeps_the_joint_distribution(monkeypatch):
-    scores = fourier_scores(Case(HMC(), LEARNED, iterations=2, replicates=600), monkeypatch)
+@pytest.mark.parametrize("parts", [{}, {"family": "bernoulli-cloglog", "node_effects": True}])
+def test_the_fourier_path_keeps_the_joint_distribution(parts, monkeypatch):
+    scores = fourier_scores(Case(HMC(), LEARNED | parts, iterations=2, replicates=600), monkeypatch)
     assert worst(scores) < LIMIT, scores
 
 

@@ -24,6 +24,7 @@ MIXED = ("poisson", "bernoulli")
 MODELS = [
     lsm.Model(),
     lsm.Model(distance="euclidean"),
+    lsm.Model("bernoulli-cloglog"),
     lsm.Model("poisson"),
     lsm.Model("poisson", dim=3),
     lsm.Model("poisson", dim=1, distance="euclidean"),
@@ -40,7 +41,7 @@ def example(model, nodes, kind="undirected", times=2, spread=1.0, level=0.0, see
     columns = nodes // 2 if kind == "bipartite" else nodes
     rows = nodes - columns if kind == "bipartite" else nodes
     y = rng.poisson(0.6, (rows, columns, 2, times)).astype(float)
-    y = np.where(np.array(model.families(2))[:, None] == "bernoulli", np.minimum(y, 1), y)
+    y = np.where(np.array(model.families(2))[:, None] != "poisson", np.minimum(y, 1), y)
     y[rng.random(y.shape) < 0.05] = np.nan
     if kind != "bipartite":
         y[np.eye(nodes, dtype=bool)] = 0

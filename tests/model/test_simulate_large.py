@@ -3,9 +3,7 @@ import tracemalloc
 import naive
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.spatial.distance import cdist
-from scipy.special import expit
 
 import lsm
 from lsm._model import simulate
@@ -34,6 +32,7 @@ def layout(name, n, dim):
         (lsm.Model(dim=1), "spread", 3, {"rows": 200}),
         (lsm.Model(dim=3, node_effects=True, effect_var=1), "clumps", -1, {}),
         (lsm.Model(distance="euclidean"), "spread", 1, {}),
+        (lsm.Model("bernoulli-cloglog", node_effects=True, effect_var=1), "clumps", -1, {}),
         (lsm.Model("poisson"), "clumps", -0.5, {}),
         (lsm.Model("poisson"), "spread", 12, {}),
         (lsm.Model("poisson", node_effects=True, effect_var=2), "compact", -3, {"directed": True}),
@@ -54,9 +53,7 @@ def test_thinning_draws_each_dyad_from_its_family(thinning, model, name, interce
         exists = (i < net.n_rows) & (j >= net.n_rows)
     y = np.zeros((n, n, times))
     y[tuple(net.edge_index[:, [0, 1, 3]].T)] = net.edge_weight
-    family = (
-        stats.poisson(np.exp(eta)) if model.family == "poisson" else stats.bernoulli(expit(eta))
-    )
+    family = naive.DISTRIBUTION[model.family](eta, None)
     with np.errstate(over="ignore"):
         mean, var = (moment * exists for moment in family.stats())
     residual = y - mean[..., None]

@@ -42,6 +42,7 @@ def test_the_shape_and_the_size_choose_the_parts():
     assert temporal.effects_vary and temporal.pair_effects
     for large in ring(20_000), ring(20_000, [1, 2]):
         assert fourier_obstacle(large, lsm.Model.suggest(large)) is None
+        assert lsm.Model.suggest(large).node_effects
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,13 @@ def test_the_measure_takes_the_slower_of_intercept_and_distances():
         assert efficiency.summary(run)["ess"] == pytest.approx(800, rel=0.25)
 
 
+def test_draws_that_swing_about_the_mean_do_not_count_for_the_tails():
+    intercept, position = independent_draws()
+    swinging = intercept[:, :100].repeat(10, axis=1) * (-1) ** np.arange(1000)[:, None, None]
+    found = efficiency.summary(efficiency.Run(swinging, position, 1.0))
+    assert found["bulk"] > 3000 and found["ess"] == found["tail"] < 1200
+
+
 def test_chains_that_disagree_give_only_a_bound():
     intercept, position = independent_draws()
     intercept[0] += 3

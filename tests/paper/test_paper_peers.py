@@ -21,7 +21,7 @@ def available(name):
 @pytest.mark.parametrize("name", PEERS)
 def test_a_peer_finds_our_posterior(name):
     version = available(name).version()
-    iterations = 1_500 if name == "Stan" else 40_000
+    iterations = 1_500 if name in ("Stan", "NumPyro") else 40_000
     (theirs,) = peer_run(SMALL, name, version, run=0, **Effort(1, iterations, 400).counts())
     (ours,) = own_run(SMALL, samplers.GS(), run=0, **Effort(1, 60_000, 4_000).counts())
     table = pd.DataFrame([ours, theirs]).assign(algorithm=["GS", name])

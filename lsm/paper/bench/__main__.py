@@ -20,43 +20,60 @@ from lsm.paper.bench import (
     model_parts,
     placement,
     prediction,
+    releases,
     scaling_parts,
+    steps,
     sweeps,
 )
-from lsm.paper.bench.cases import load
+from lsm.paper.bench.cases import HELD_OUT, load
 from lsm.paper.bench.race import race
 from lsm.paper.output import Output, publish
 from lsm.paper.peers import PEERS
 
 Options = argparse.Namespace
 
-# The first iterations per chain of these programs; 0 leaves a peer out.
-PROGRAMS = ("lsm", "latentnet", "ergmx", "Stan")
+# The first iterations per chain of these peers; 0 leaves one out.
+_PEERS = ("latentnet", "ergmx", "Stan", "NumPyro")
 LENGTHS = {
-    "test": {"karate": (500, 0, 500, 0)},
+    "test": {"karate": (0, 500, 0, 0)},
     "reduced": {
-        "circle 120": (30_000, 5_000, 5_000, 600),
-        "random 120": (30_000, 5_000, 5_000, 500),
-        "karate": (100_000, 40_000, 40_000, 4_000),
-        "Kenya": (10_000, 0, 0, 500),
+        "circle 120": (5_000, 5_000, 600, 600),
+        "random 120": (5_000, 5_000, 500, 500),
+        "karate": (40_000, 40_000, 4_000, 4_000),
+        "Kenya": (0, 0, 500, 0),
     },
     "full": {
-        "circle 120": (100_000, 10_000, 10_000, 1_000),
-        "random 120": (100_000, 10_000, 10_000, 1_000),
-        "circle 500": (15_000, 2_000, 2_000, 250),
-        "random 500": (15_000, 4_000, 2_000, 250),
-        "karate": (200_000, 100_000, 100_000, 10_000),
-        "Les Miserables": (200_000, 100_000, 100_000, 10_000),
-        "email-Eu-core": (30_000, 1_500, 1_500, 100),
-        "Kenya": (20_000, 0, 0, 750),
+        "circle 120": (10_000, 10_000, 1_000, 1_000),
+        "random 120": (10_000, 10_000, 1_000, 1_000),
+        "circle 500": (2_000, 2_000, 250, 500),
+        "random 500": (4_000, 2_000, 250, 500),
+        "karate": (50_000, 50_000, 5_000, 5_000),
+        "Les Miserables": (50_000, 50_000, 5_000, 5_000),
+        "email-Eu-core": (1_500, 1_500, 100, 250),
+        "USAir, 8-d": (0, 4_000, 0, 750),
+        "Kenya": (0, 0, 750, 0),
+        "Lazega": (20_000, 20_000, 2_000, 2_000),
+        "Sampson's last": (50_000, 50_000, 5_000, 5_000),
+        "Aarhus papers": (30_000, 30_000, 2_500, 2_500),
+        "Erasmus": (50_000, 50_000, 1_500, 1_500),
+        "SFHH": (3_000, 3_000, 300, 750),
+        "SFHH, 8-d": (0, 3_000, 0, 750),
     },
 }
+_OWN_LENGTH = {"test": 500, "reduced": 5_000, "full": 5_000}  # 5,000 is the default run's
 _SMALL = ["karate", "Les Miserables", "Kenya", "Kenya, learned variances", "Aarhus"]
-# The seeds, and the share of distances that must agree.
-DEFAULT_FITS: dict[str, dict[str, tuple[int, float]]] = {
-    "test": {"karate": (1, 0.99)},
-    "reduced": dict.fromkeys(_SMALL, (1, 0.99)),
-    "full": dict.fromkeys(_SMALL, (10, 0.99)) | {"email-Eu-core": (3, 0.95)},
+_SUGGESTED = [f"{name}, suggested" for name in ("Kenya", "Aarhus", "USAir")]
+# The seeds of each case.
+DEFAULT_FITS = {
+    "test": {"karate": 1},
+    "reduced": dict.fromkeys(_SMALL, 1),
+    "full": dict.fromkeys([*_SMALL, *_SUGGESTED, "email-Eu-core, 8-d"], 10)
+    | dict.fromkeys(["email-Eu-core", "PB, suggested", "NS, suggested"], 2),
+}
+# What the first release needs to converge.
+_FIRST_RELEASE_FITS = {
+    "email-Eu-core, 8-d": {},
+    "Kenya, learned variances": {"sampler": lsm.samplers.HMC(tempering=True)},
 }
 
 
@@ -76,32 +93,45 @@ def _chosen(cases: Iterable[str], options: Options) -> list[str]:
 def _efficiency(options: Options) -> pd.DataFrame:
     every = LENGTHS[options.scale]
     full = options.scale == "full"
+    ours = releases.available() if full else [releases.CURRENT]
     lengths = {
-        case: {name: n for name, n in zip(PROGRAMS, every[case], strict=True) if n}
+        case: dict.fromkeys(ours, _OWN_LENGTH[options.scale])
+        | {name: n for name, n in zip(_PEERS, every[case], strict=True) if n}
         for case in _chosen(every, options)
     }
     if not lengths:
         return pd.DataFrame()
     # A short benchmark runs its programs one at a time, and none twice.
     run: dict[str, Any] = {} if full else {"workers": 1, "cache": False}
-    table = race(lengths, {"lsm": lsm.samplers.HMC()}, options.minutes * full, **run)
+    table = race(lengths, dict.fromkeys(ours, lsm.samplers.HMC()), options.minutes * full, **run)
     rates = table.groupby("case")["ess_per_second"]
     table["lsm's lead"] = rates.transform("first") / table["ess_per_second"]
-    static = table[(table["program"] != "lsm") & (table["case"] != "Kenya")]
-    if len(leads := static.groupby("case")["lsm's lead"].min()):
-        mean = np.exp(np.log(leads).mean())
+    is_held_out = table["case"].str.partition(",")[0].isin(HELD_OUT)
+    table.insert(0, "set", np.where(is_held_out, "held out", "tuning"))
+    static = table[table["program"].isin(_PEERS) & (table["case"] != "Kenya")]
+    for name, rows in static.groupby("set", sort=False):
+        leads = rows.groupby("case")["lsm's lead"].min()
         print(
-            f"Lead over the best peer on {len(leads)} static networks: {mean:.0f} (geometric mean)"
+            f"Lead over the best peer in {len(leads)} static cases ({name}): "
+            f"geometric mean {np.exp(np.log(leads).mean()):.0f}, least {leads.min():.0f}"
         )
     return table
 
 
 def _convergence(options: Options) -> pd.DataFrame:
-    cases = DEFAULT_FITS[options.scale]
-    cache = options.scale == "full"
-    return pd.DataFrame(
-        defaults.convergence(case, *cases[case], cache) for case in _chosen(cases, options)
-    )
+    seeds, full = DEFAULT_FITS[options.scale], options.scale == "full"
+    rows = []
+    for case in _chosen(seeds, options):
+        rows.append(defaults.convergence(case, seeds[case], full))
+        if full and case in _FIRST_RELEASE_FITS and releases.FIRST in releases.available():
+            who = {"release": releases.FIRST} | _FIRST_RELEASE_FITS[case]
+            rows.append(defaults.convergence(case, 1, cache=True, **who))
+    return pd.DataFrame(rows)
+
+
+def _steps(options: Options) -> pd.DataFrame:
+    sizes = {"test": (40, 3_000), "reduced": (1_200, 10_000), "full": (1_200, 100_000)}
+    return steps.step_times(*sizes[options.scale])
 
 
 def _model_parts(options: Options) -> pd.DataFrame:
@@ -152,12 +182,13 @@ def _large(title: str, table: Callable[..., pd.DataFrame], *arguments: str) -> P
 
 PARTS = {
     "sweeps": Part("Microseconds per iteration, one core", _sweeps),
+    "steps": Part("Microseconds per step, beside the first release", _steps),
     "kernels": Part("Sums over pairs at 500 nodes", lambda _: kernels.kernel_times()),
     "startup": Part("A new process fits karate", lambda _: defaults.first_fits()),
     "threads": Part("Threads inside one chain", _threads),
     "efficiency": Part("Effective draws per second, one core", _efficiency),
     "parts": Part("The same with covariates, node effects and clusters", _model_parts),
-    "convergence": Part("Default settings, all cores", _convergence),
+    "convergence": Part("Default settings", _convergence),
     "contests": Part("Held-out log scores of Model.suggest", _contests),
     "links": Part("Link prediction by Model.suggest, under SEAL's protocol", _links),
     "reciprocity": Part("Reciprocity of the Erasmus flows", lambda _: prediction.reciprocity()),

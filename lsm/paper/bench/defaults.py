@@ -1,8 +1,5 @@
 """What a user gets with nothing set: convergence, threads, and the wait in a new process."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from typing import Any
@@ -10,8 +7,10 @@ from typing import Any
 import pandas as pd
 
 import lsm
+from lsm._fit.diagnose import convergence_warning
 from lsm._likelihood.cost import forced_path
 from lsm._run.threads import usable_cores
+from lsm.paper.bench import releases
 from lsm.paper.bench.cases import load
 from lsm.paper.bench.race import OWN_CODE
 from lsm.paper.runner import Rows, run_all
@@ -22,30 +21,34 @@ lsm.sample(lsm.network(networkx.karate_club_graph(), weight=False), seed=1, prog
 """
 
 
-def default_fit(case: str, seed: int, share: float) -> Rows:
+def default_fit(case: str, seed: int, release: str = releases.CURRENT, sampler: Any = None) -> Rows:
     network, model = load(case)
-    lsm.sample(network, model, draws=1, warmup=1, init="origin", progress=False, check=False)
-    began = time.perf_counter()
-    fit = lsm.sample(network, model, seed=seed, progress=False, check=False)
-    seconds = time.perf_counter() - began
+    if release == releases.CURRENT:  # here, since not every model can be sent to another process
+        quiet: dict[str, Any] = {"cores": 1, "progress": False, "check": False}
+        lsm.sample(network, model, draws=1, warmup=1, chains=1, init="origin", **quiet)
+        began = time.process_time()
+        fit = lsm.sample(network, model, sampler, seed=seed, **quiet)
+        warning = convergence_warning(fit)
+        seconds = time.process_time() - began
+    else:
+        fit = releases.timed_fit(release, network, model, sampler, seed=seed)
+        warning, seconds = convergence_warning(fit), fit.attrs["seconds"]
     r_hat = lsm.diagnose(fit).groupby("quantity")["r_hat"]
-    intercept = r_hat.max()["intercept"]
-    distance = r_hat.quantile(share)["distance"]
-    return [{"seconds": seconds, "intercept": intercept, "distance": distance}]
+    row = {"seconds": seconds, "passed": warning is None, "intercept": r_hat.max()["intercept"]}
+    return [row | {"distance": r_hat.quantile(0.99)["distance"], "warning": warning or ""}]
 
 
-def convergence(case: str, seeds: int, share: float = 0.99, cache: bool = False) -> dict[str, Any]:
-    """How often R-hat is under 1.01 for all intercepts and 1.05 for `share` of the distances."""
-    jobs = [{"case": case, "seed": seed, "share": share} for seed in range(seeds)]
-    fits = run_all(default_fit, jobs, workers=1, code=OWN_CODE, cache=cache)
-    passed = (fits["intercept"] < 1.01) & (fits["distance"] < 1.05)
+def convergence(case: str, seeds: int, cache: bool = False, **who: Any) -> dict[str, Any]:
+    """How often a run passes the check that ends `sample`. `who` may name a release and sampler."""
+    jobs = [{"case": case, "seed": seed} | who for seed in range(seeds)]
+    fits = run_all(default_fit, jobs, workers=None if cache else 1, code=OWN_CODE, cache=cache)
     return {
         "case": case,
-        "passed": f"{passed.sum()} of {seeds}",
-        "slowest seconds": fits["seconds"].max(),
+        "program": " ".join(map(str, who.values())) or releases.CURRENT,
+        "passed": f"{fits['passed'].sum()} of {seeds}",
+        "CPU seconds": fits["seconds"].mean(),
         "worst intercept R-hat": fits["intercept"].max(),
-        "share of distances": share,
-        "their worst R-hat": fits["distance"].max(),
+        "worst 99th percentile of distances' R-hat": fits["distance"].max(),
     }
 
 
@@ -74,10 +77,12 @@ def threads_in_a_chain(nodes: int, iterations: int) -> pd.DataFrame:
 def first_fits() -> pd.DataFrame:
     """Seconds for a new process to import lsm and fit karate, with an empty cache and again."""
     rows = []
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("first, compiling", "later"):
-            began = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", _FIRST_FIT], env=environment, check=True)
-            rows.append({"process": name, "seconds": time.perf_counter() - began})
+    for release in releases.available():
+        row: dict[str, Any] = {"program": release}
+        with tempfile.TemporaryDirectory() as cache:
+            for name in ("first, compiling", "later"):
+                began = time.perf_counter()
+                releases.run(release, _FIRST_FIT, NUMBA_CACHE_DIR=cache)
+                row[name] = time.perf_counter() - began
+        rows.append(row)
     return pd.DataFrame(rows)

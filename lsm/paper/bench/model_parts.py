@@ -3,6 +3,7 @@
 The measure of speed is that of `efficiency`.
 """
 
+import time
 from typing import Any
 
 import networkx as nx
@@ -18,11 +19,11 @@ from lsm.paper.peers import PEERS, Settings, Start, latentnet_prior
 
 # Iterations per chain for lsm and for ergmx.
 CASES = {
-    "Lazega, covariates": (20_000, 12_000),
-    "Lazega, node effects": (20_000, 12_000),
-    "Lazega, clusters": (20_000, 12_000),
-    "Lazega, all three": (20_000, 12_000),
-    "Davis, bipartite": (50_000, 40_000),
+    "Lazega, covariates": (5_000, 12_000),
+    "Lazega, node effects": (5_000, 12_000),
+    "Lazega, clusters": (5_000, 12_000),
+    "Lazega, all three": (5_000, 12_000),
+    "Davis, bipartite": (5_000, 40_000),
 }
 _MOST_DRAWS = 10_000
 _COVARIATES = {
@@ -51,13 +52,16 @@ def load(case: str) -> tuple[Network, lsm.Model]:
 
 
 def our_chains(network: Network, model: lsm.Model, iterations: int) -> tuple[Chains, float]:
+    lsm.sample(network, model, draws=4, warmup=1, chains=1, progress=False, check=False)  # compile
+    began = time.process_time()
     fit = lsm.sample(
         network, model, draws=iterations * 4 // 5, warmup=iterations // 5, chains=CHAINS, cores=1,
-        seed=1, progress=False, check=False,
+        seed=1, progress=False,
     )  # fmt: skip
+    seconds = time.process_time() - began
     chains = {str(name): draws.values for name, draws in fit.children["posterior"].dataset.items()}
     chains["position"] = chains["position"][:, :, :, 0]
-    return chains, fit["sample_stats"].attrs["cpu_time"]
+    return chains, seconds
 
 
 def ergmx_chains(
@@ -74,7 +78,7 @@ def ergmx_chains(
         runs.append(PEERS["ergmx"].sample(network, model, settings))
     found = [{"position": run.position, "intercept": run.intercept} | run.parts for run in runs]
     chains = {name: np.stack([each[name] for each in found]) for name in found[0]}
-    return chains, sum(run.seconds for run in runs)
+    return chains, sum(run.sampling_seconds for run in runs)
 
 
 def _invariants(chains: Chains) -> dict[str, Array]:

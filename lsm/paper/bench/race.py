@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from lsm.paper.bench import releases
 from lsm.paper.bench.efficiency import TRUSTED_ESS, own_run, peer_run, starts
 from lsm.paper.peers import PEERS
 from lsm.paper.peers.comparison import installed
@@ -28,15 +29,20 @@ def race(
 ) -> pd.DataFrame:
     """A row for each case and program, given their iterations per chain in `lengths`.
 
-    A program is a name in `samplers` or an installed peer. A peer with too small an ESS runs again
-    for longer, if that takes at most `minutes` of CPU time. `options` go to `run_all`.
+    A program is a name in `samplers`, which may be that of a release, or an installed peer. A peer
+    with too small an ESS runs again for longer, if that takes at most `minutes` of CPU time.
+    `options` go to `run_all`.
     """
     wanted = [(case, name, n) for case, own in lengths.items() for name, n in own.items()]
     ours = [(case, name, n) for case, name, n in wanted if name in samplers]
     tables = [
         run_all(
             own_run,
-            [{"case": case, "sampler": samplers[name], "iterations": n} for case, name, n in ours],
+            [
+                {"case": case, "sampler": samplers[name], "iterations": n}
+                | ({"release": name} if name == releases.FIRST else {})
+                for case, name, n in ours
+            ],
             labels=[{"case": case, "program": name} for case, name, _ in ours],
             code=OWN_CODE,
             **options,

@@ -4,12 +4,12 @@
 
 They fit squared distance with Bernoulli or Poisson ties and no missing dyad. latentnet and ergmx
 take one static layer and always learn the position variance; Stan also takes layers and times,
-with shared positions and a fixed step variance.
+with shared positions and a fixed step variance. NumPyro takes one static layer, and node effects.
 """
 
-from lsm.paper.peers import ergmx, latentnet, stan
+from lsm.paper.peers import ergmx, latentnet, numpyro, stan
 from lsm.paper.peers.common import Draws, Peer, Settings, Start, latentnet_prior
 
-PEERS: dict[str, Peer] = {"latentnet": latentnet, "Stan": stan, "ergmx": ergmx}
+PEERS: dict[str, Peer] = {"latentnet": latentnet, "Stan": stan, "ergmx": ergmx, "NumPyro": numpyro}
 
 __all__ = ["PEERS", "Draws", "Peer", "Settings", "Start", "latentnet_prior"]
