@@ -1,16 +1,20 @@
 """Run replicates on local cores or a Dask cluster, and keep each one as it finishes.
 
-A run is cached on its function, its arguments, the machine and the code it executes, so a killed
-study resumes and an edited sampler is never served old results. Workers return rows, not chains.
+A run is cached on its function, the values and helpers that this reads, its arguments, the machine
+and the package's code. So a killed study resumes, and an edit is never served old results. Workers
+return rows, not chains.
 """
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 import hashlib
+import io
+import itertools
 import json
 import multiprocessing
 import os
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,24 +24,26 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import numpy as np
 import pandas as pd
 
 from lsm._run.threads import usable_cores
 from lsm.paper import machine
+from lsm.paper.fingerprint import fingerprint
 
 Rows = list[dict[str, Any]]
 Job = Mapping[str, Any]
 
 # Patterns under lsm/; one that starts with "!" takes files out. A new file counts unless named.
-NOT_SAMPLING = (
-    *("plot/*", "paper/*", "results.py"),
-    *("_fit/arviz_versions.py", "_fit/diagnose.py", "_fit/posterior.py", "_fit/predict.py"),
-)
 SAMPLER_CODE = (
-    "*",
-    *(f"!{pattern}" for pattern in NOT_SAMPLING),
-    "paper/metrics.py",
-    "paper/networks.py",
+    *("*", "!plot/*", "!paper/*"),
+    *("paper/metrics.py", "paper/networks.py", "paper/peers/common.py", "paper/peers/mode.py"),
+)
+# A peer's run outlives an edit to our samplers.
+PEER_CODE = (
+    *("paper/peers/*", "paper/metrics.py", "paper/networks.py"),
+    *("_model/*", "_network/*", "_fit/align.py", "_fit/convergence.py"),
 )
 
 SECONDS_ALONE = 2.0  # about what starting workers costs
@@ -49,6 +55,43 @@ SOURCES = {
     for path in sorted(PACKAGE.rglob("*"))
     if path.suffix in (".py", ".stan", ".R")
 }
+
+
+def over_seeds(
+    function: Callable[..., Any],
+    runs: int,
+    by: Mapping[str, Mapping[Any, Any] | Sequence[Any]] | None = None,
+    /,
+    *,
+    scheduler: str | None = None,
+    code: Sequence[str] = SAMPLER_CODE,
+    **fixed: Any,
+) -> Any:
+    """A table of `function(seed=run, **fixed)` for each run and each combination in `by`.
+
+    `by` maps an argument to its values: a list, or a dict that names them. The table has a column
+    for each such argument, then `run`. The combinations take turns within a run, so that a machine
+    whose speed drifts favours none of them.
+
+    `function` returns a dict, which is one row, or a DataFrame. A tuple of these gives a tuple of
+    tables.
+    """
+    if runs < 1:
+        raise ValueError(f"runs is {runs}; it must be at least 1.")
+    axes = {
+        argument: values if isinstance(values, Mapping) else {value: value for value in values}
+        for argument, values in (by or {}).items()
+    }
+    jobs, labels = [], []
+    for run, *names in itertools.product(range(runs), *axes.values()):
+        label = dict(zip(axes, names, strict=True))
+        jobs.append(fixed | {key: axes[key][name] for key, name in label.items()} | {"seed": run})
+        labels.append(label | {"run": run})
+    if not jobs:
+        raise ValueError(f"There is nothing to run: one of {', '.join(axes)} has no values.")
+    answers = _answers(function, jobs, scheduler, None, code, cache=True)
+    first, *others = (_table(labels, part) for part in zip(*answers, strict=True))
+    return (first, *(table.drop(columns="host") for table in others)) if others else first
 
 
 def run_all(
@@ -63,48 +106,65 @@ def run_all(
 ) -> pd.DataFrame:
     """The rows of `function(**job)` for every job, in order, each with the `host` that ran it.
 
-    `function` lives in a module, and its file always counts as code that it executes. Arguments
-    are plain values or dataclasses. A job's `labels` become the first columns of its rows.
-    `workers` defaults to LSM_WORKERS, or to every core.
+    A job's `labels` become the first columns of its rows. `workers` defaults to LSM_WORKERS, or to
+    every core. `code` names the files of the package that the function executes, beside its own.
     """
-    if function.__module__ == "__main__":
-        raise TypeError(
-            f"{function.__name__} is defined in a notebook or script, where workers cannot "
-            "import it; move it to a module."
-        )
-    pool = _Cluster(scheduler) if scheduler else _Local(workers)
-    with closing(pool):
-        setting = pool.setting(function, code)
-        folder = machine.cache_dir() / "runs" / function.__name__
-        paths = [folder / f"{_digest([setting, pool.place, job])}.json" for job in jobs]
-        found = [_read(path) if cache else None for path in paths]
-        waiting = {i: (function, jobs[i], code, setting) for i, x in enumerate(found) if x is None}
-        for index, text in pool.run(waiting):
-            if cache:
-                machine.write_whole(paths[index], text)
-            found[index] = json.loads(text)
-    labelled = zip(labels or [{}] * len(jobs), found, strict=True)
-    return pd.DataFrame([{**label, **row} for label, rows in labelled for row in rows or ()])
+    answers = _answers(function, jobs, scheduler, workers, code, cache)
+    return _table(labels or [{}] * len(jobs), [sum(parts, []) for parts in answers])
 
 
 def local_workers() -> int:
-    return int(os.environ.get("LSM_WORKERS") or usable_cores())
+    # At the test scale, starting workers would take longer than the runs.
+    usual = 1 if os.environ.get("LSM_SCALE") == "test" else usable_cores()
+    return int(os.environ.get("LSM_WORKERS") or usual)
 
 
-def code_digest(function: Callable[..., Rows], code: Sequence[str]) -> str:
+def code_digest(function: Callable[..., Any], code: Sequence[str]) -> str:
+    """Of the files that a worker loads for itself. A notebook's functions are sent to it."""
     chosen: set[str] = set()
     for pattern in code:
         matches = {name for name in SOURCES if fnmatch(name, pattern.removeprefix("!"))}
         chosen = chosen - matches if pattern.startswith("!") else chosen | matches
-    own = Path(function.__code__.co_filename)
-    if own.is_relative_to(PACKAGE):
-        own_digest = SOURCES[own.relative_to(PACKAGE).as_posix()]
-    else:
-        own_digest = own.read_text(encoding="utf-8")
-    return _digest([function.__name__, own_digest, {name: SOURCES[name] for name in chosen}])
+    own = ""
+    if function.__module__ != "__main__" and hasattr(function, "__code__"):
+        file = Path(function.__code__.co_filename)
+        if file.is_relative_to(PACKAGE):
+            own = SOURCES[file.relative_to(PACKAGE).as_posix()]
+        elif file.is_file():
+            own = file.read_text(encoding="utf-8")
+    return fingerprint([own, {name: SOURCES[name] for name in sorted(chosen)}])
 
 
-def _setting(function: Callable[..., Rows], code: Sequence[str]) -> dict[str, Any]:
+def _answers(
+    function: Callable[..., Any],
+    jobs: Sequence[Job],
+    scheduler: str | None,
+    workers: int | None,
+    code: Sequence[str],
+    cache: bool,
+) -> list[list[Rows]]:
+    """For each job, the rows of each table that it returned."""
+    pool = _Cluster(scheduler) if scheduler else _Local(workers)
+    with closing(pool):
+        setting = pool.setting(function, code)
+        study = fingerprint([function, setting, pool.place])
+        folder = machine.cache_dir() / "runs" / getattr(function, "__name__", "").strip("<>")
+        paths = [folder / f"{fingerprint([study, sorted(job.items())])}.json" for job in jobs]
+        found = [_read(path) if cache else [] for path in paths]
+        waiting = {i: (function, jobs[i], code, setting) for i, x in enumerate(found) if not x}
+        for index, text in pool.run(waiting):
+            if cache:
+                machine.write_whole(paths[index], text)
+            found[index] = json.loads(text)
+    return found
+
+
+def _table(labels: Sequence[Job], answers: Sequence[Rows]) -> pd.DataFrame:
+    labelled = zip(labels, answers, strict=True)
+    return pd.DataFrame([{**label, **row} for label, rows in labelled for row in rows])
+
+
+def _setting(function: Callable[..., Any], code: Sequence[str]) -> dict[str, Any]:
     return {
         "code": code_digest(function, code),
         "processor": machine.processor(),
@@ -112,7 +172,7 @@ def _setting(function: Callable[..., Rows], code: Sequence[str]) -> dict[str, An
     }
 
 
-def _execute(function: Callable[..., Rows], job: Job, code: Sequence[str], expected: dict) -> str:
+def _execute(function: Callable[..., Any], job: Job, code: Sequence[str], expected: dict) -> str:
     here = _setting(function, code)
     if differing := [part for part in here if here[part] != expected[part]]:
         raise RuntimeError(
@@ -120,8 +180,40 @@ def _execute(function: Callable[..., Rows], job: Job, code: Sequence[str], expec
             f"{' and '.join(differing)}. After an edit, restart the kernel and the workers; "
             "on a cluster, use one kind of machine and one environment."
         )
-    rows = [row | {"host": machine.host()} for row in function(**job)]
-    return json.dumps(rows, default=_plain)
+    found = function(**job)
+    parts = found if isinstance(found, tuple) else (found,)
+    host = {"host": machine.host()}
+    return json.dumps([[row | host for row in _rows(part)] for part in parts], default=_plain)
+
+
+def _rows(part: Any) -> Rows:
+    if isinstance(part, pd.DataFrame):
+        return part.to_dict("records")
+    if isinstance(part, Mapping | pd.Series):
+        return [dict(part)]
+    if isinstance(part, list):
+        return part
+    raise TypeError(f"A run must return a dict or a DataFrame of measures, not {part!r:.60}.")
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle would send only its name, which a worker cannot look up.
+        if hasattr(value, "cache_parameters") and value.__module__ == "__main__":
+            return functools.cache, (value.__wrapped__,)
+        return super().reducer_override(value)
+
+
+def _packed(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """A call, with whatever it needs from a notebook."""
+    with io.BytesIO() as file:
+        _Pickler(file).dump((function, arguments))
+        return file.getvalue()
+
+
+def _call(packed: bytes) -> Any:
+    function, arguments = pickle.loads(packed)
+    return function(*arguments)
 
 
 class _Local:
@@ -132,7 +224,7 @@ class _Local:
         self.place = machine.host()
         self.executor: ProcessPoolExecutor | None = None
 
-    def setting(self, function: Callable[..., Rows], code: Sequence[str]) -> dict[str, Any]:
+    def setting(self, function: Callable[..., Any], code: Sequence[str]) -> dict[str, Any]:
         return _setting(function, code)
 
     def run(self, calls: dict[int, tuple]) -> Iterator[tuple[int, str]]:
@@ -146,7 +238,10 @@ class _Local:
         self.executor = ProcessPoolExecutor(
             min(self.workers, len(calls)), multiprocessing.get_context("spawn"), _prepare_worker
         )
-        futures = {self.executor.submit(_execute, *call): index for index, call in calls.items()}
+        futures = {
+            self.executor.submit(_call, _packed(_execute, *call)): index
+            for index, call in calls.items()
+        }
         yield from ((futures[future], future.result()) for future in as_completed(futures))
 
     def close(self) -> None:
@@ -163,15 +258,16 @@ class _Cluster:
 
         self.client = Client(address, set_as_default=False)
 
-    def setting(self, function: Callable[..., Rows], code: Sequence[str]) -> dict[str, Any]:
-        theirs = self.client.submit(_setting, function, code, pure=False).result()
+    def setting(self, function: Callable[..., Any], code: Sequence[str]) -> dict[str, Any]:
+        theirs = self.client.submit(_call, _packed(_setting, function, code), pure=False).result()
         return theirs | {"code": code_digest(function, code)}
 
     def run(self, calls: dict[int, tuple]) -> Iterator[tuple[int, str]]:
         from distributed import as_completed
 
         futures = {
-            self.client.submit(_execute, *call, pure=False): index for index, call in calls.items()
+            self.client.submit(_call, _packed(_execute, *call), pure=False): index
+            for index, call in calls.items()
         }
         for future in as_completed(futures, loop=self.client.loop):
             yield futures[future], future.result()
@@ -191,21 +287,13 @@ def _prepare_worker() -> None:
 
 
 def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {type(value).__name__: fields}
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"Cannot cache a {type(value).__name__}; pass plain values or dataclasses.")
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    raise TypeError(f"A run returned a {type(value).__name__}; return numbers, text or arrays.")
 
 
-def _digest(value: Any) -> str:
-    text = json.dumps(value, default=_plain, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
-
-
-def _read(path: Path) -> Rows | None:
+def _read(path: Path) -> list[Rows]:
     try:
         return json.loads(path.read_text())
     except (FileNotFoundError, ValueError):  # a cut-off list never parses
-        return None
+        return []

@@ -14,9 +14,10 @@ from paper_tasks import gated_chain, square
 from lsm import samplers
 from lsm.paper import kenya, machine, runner
 from lsm.paper.bench import race
+from lsm.paper.fingerprint import fingerprint
 from lsm.paper.networks import Scenario
 from lsm.paper.peers.replicates import OWN_CODE, PEER_CODE, own_run, peer_run
-from lsm.paper.runner import run_all
+from lsm.paper.runner import over_seeds, run_all
 
 
 @pytest.fixture(autouse=True)
@@ -109,13 +110,83 @@ def test_another_machine_is_not_served_these_times(log, monkeypatch, fact):
 
 def test_settings_of_a_sampler_enter_the_key():
     settings = [samplers.GS(), samplers.RSG(), samplers.MRSG(q=0.5), samplers.MRSG(q=0.25)]
-    assert len({runner._digest({"sampler": sampler}) for sampler in settings}) == len(settings)
+    assert len({fingerprint({"sampler": sampler}) for sampler in settings}) == len(settings)
+
+
+def test_over_seeds_labels_each_combination_and_takes_turns():
+    def run(size, word, seed, extra):
+        return {"text": word * size + extra}, pd.DataFrame({"k": range(seed + 1)})
+
+    rows, details = over_seeds(run, 2, {"size": [1, 2], "word": {"first": "a"}}, extra="!")
+    assert rows.drop(columns="host").values.tolist() == [
+        [1, "first", 0, "a!"],
+        [2, "first", 0, "aa!"],
+        [1, "first", 1, "a!"],
+        [2, "first", 1, "aa!"],
+    ]
+    assert details[["size", "run", "k"]].values.tolist()[2:4] == [[1, 1, 0], [1, 1, 1]]
+    with pytest.raises(TypeError, match="must return a dict or a DataFrame"):
+        over_seeds(lambda seed: 1.0, 1)
+
+
+CELL = """
+import functools, os
+import numpy as np
+import lsm
+
+network = lsm.network([("a", "b"), ("b", "c")])
+weights, unread = np.zeros(2000), 1
+measures = {"twice": lambda x: 2 * x}
+sampler = lsm.samplers.AMRSG(rule=lambda window: window.q)
+
+class Offset:
+    def of(self, seed):
+        return seed + 1 + weights.sum()
+
+@functools.cache
+def depth(n):
+    return n and depth(n - 1)
+
+def run(x, seed, shift=0):
+    y = sum(measure(x) for measure in measures.values()) + Offset().of(seed) + depth(3) + shift
+    return {"y": y, "pid": os.getpid(), "ties": len(network.edges), "u": sampler.every}
+"""
+
+
+def in_a_cell(source, file="<cell>"):
+    names = {"__name__": "__main__"}
+    exec(compile(source, file, "exec"), names)
+    return names["run"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reruns"),
+    [
+        ("def run", "# A remark.\n\ndef run", False),
+        ("(2000), 1", "(2000), 2", False),
+        ("+ shift", "- shift", True),
+        ("shift=0", "shift=1", True),
+        ("2 * x", "3 * x", True),
+        ("seed + 1", "seed + 2", True),
+        ("n - 1", "n // 2", True),
+        ('("b", "c")', '("a", "c")', True),
+        ("window.q", "window.q / 2", True),
+        ("measures = ", "weights[1000] = 1\nmeasures = ", True),
+    ],
+)
+def test_editing_what_a_cell_reads_reruns_it(cache, old, new, reruns):
+    over_seeds(run := in_a_cell(CELL), 1, {"x": [3]})
+    over_seeds(run, 1, {"x": [3]})
+    assert old in CELL
+    over_seeds(in_a_cell(CELL.replace(old, new), "<another kernel's cell>"), 1, {"x": [3]})
+    assert len([*cache.glob("runs/run/*.json")]) == 1 + reruns
 
 
 def test_local_workers_run_the_jobs_and_refuse_other_code(log, monkeypatch):
     monkeypatch.setattr(runner, "SECONDS_ALONE", -1)
-    table = study(log, workers=2)
-    assert table["square"].tolist() == [0, 1, 4, 9]
+    monkeypatch.setenv("LSM_WORKERS", "2")
+    table = over_seeds(in_a_cell(CELL), 2, {"x": [3, 4]})
+    assert table["y"].tolist() == [7, 9, 8, 10]
     assert os.getpid() not in set(table["pid"])
     monkeypatch.setitem(runner.SOURCES, "samplers.py", "edited after this process loaded it")
     with pytest.raises(RuntimeError, match="differs .* in its code"):
@@ -184,3 +255,6 @@ def test_a_cluster_that_loses_a_worker_matches_the_local_run(cluster, tmp_path):
     assert remote["host"].notna().all()
     statistics = local.columns.drop(["seconds", "pid"])
     pd.testing.assert_frame_equal(remote[statistics], local[statistics], check_exact=True)
+
+    table = over_seeds(in_a_cell(CELL), 2, {"x": [3]}, scheduler=address)
+    assert table[["y", "pid"]].values.tolist() == [[7, survivor.pid], [8, survivor.pid]]
