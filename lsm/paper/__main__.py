@@ -14,7 +14,7 @@ from typing import Any
 
 from lsm.paper import machine
 from lsm.paper.estimate import full_size_estimate
-from lsm.paper.output import publish, result_files, skipped_file
+from lsm.paper.output import DRAWN_WITHOUT, publish, result_files, skipped_file
 
 NOTEBOOKS = (
     "method",
@@ -51,6 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     os.environ.update(LSM_SCALE=scale, LSM_SCHEDULER=options.scheduler, JUPYTER_PREFER_ENV_PATH="1")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # one core for each run
+    os.environ.pop("MPLBACKEND", None)  # it would keep the figures out of the notebooks
     skipped: list[str] = []
     failed = []
     for name in names:
@@ -67,7 +68,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             publish(name)
 
     print(f"The gallery is figures/README.md. The executed notebooks are in {_folder(root)}.")
-    if skipped:
+    for line in dict.fromkeys(line for line in skipped if line.startswith(DRAWN_WITHOUT)):
+        print(line)
+    if skipped := [line for line in skipped if not line.startswith(DRAWN_WITHOUT)]:
         print("Not regenerated; the committed versions are kept:", *skipped, sep="\n- ")
     if failed:
         print(f"Failed: {', '.join(failed)}.", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""`checks.baseline` under the names that the case studies give it."""
+"""Kept for readers' copies of the released notebooks; `checks.baseline` replaces it."""
 
 from __future__ import annotations
 

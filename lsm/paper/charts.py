@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,10 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from lsm.paper.evidence import ratio
-from lsm.paper.style import COLOURS, MARKERS, PAGE_WIDTH, TRUTH
+from lsm.paper.style import COLOURS, PAGE_WIDTH, TRUTH, look
 
 INK = "#333333"
-UNNAMED = "#999999"
+LABELS = {"ess": "ESS / iterations", "mse": "MSE", "variance": "Variance"}
 
 
 def boxes(table: pd.DataFrame, panels: Mapping[str, str], columns: int) -> Figure:
@@ -39,9 +39,9 @@ def boxes(table: pd.DataFrame, panels: Mapping[str, str], columns: int) -> Figur
     return figure
 
 
-def position_metrics(table: pd.DataFrame) -> Figure:
-    """ESS share, MSE and variance, with the two coordinates side by side."""
-    labels = {"ess": "ESS / iterations", "mse": "MSE", "variance": "Variance"}
+def position_metrics(table: pd.DataFrame, measures: Iterable[str] = tuple(LABELS)) -> Figure:
+    """A row for each measure, with the two coordinates side by side."""
+    labels = {name: LABELS.get(name, name) for name in measures}
     panels = {f"{m}_{k}": f"{label}, $x_{k}$" for m, label in labels.items() for k in (1, 2)}
     return boxes(table, panels, columns=2)
 
@@ -143,8 +143,7 @@ def tuning(table: pd.DataFrame, dials: Mapping[str, tuple[str, Mapping[float, st
 
 
 def _marker(name: str) -> dict:
-    colour = COLOURS.get(name, UNNAMED)
-    return {"marker": MARKERS.get(name, "o"), "color": colour, "mec": INK, "mew": 0.4}
+    return look(name) | {"mec": INK, "mew": 0.4}
 
 
 def _box(
@@ -165,7 +164,7 @@ def _box(
         patch_artist=True,
         manage_ticks=False,
         showcaps=False,
-        boxprops={"facecolor": COLOURS.get(name, UNNAMED), "edgecolor": INK, "lw": linewidth},
+        boxprops={"facecolor": look(name)["color"], "edgecolor": INK, "lw": linewidth},
         medianprops=lines,
         whiskerprops=lines,
         flierprops={"marker": ".", "ms": 2.5, "mew": 0, "mfc": "#777777"},
@@ -176,10 +175,11 @@ def _box(
 def _line(
     ax: Axes, value: pd.Series, low: pd.Series, high: pd.Series, name: str, dashes: str = "-"
 ) -> None:
-    ax.vlines(value.index, low, high, color=COLOURS.get(name, UNNAMED), lw=0.8)
+    ax.vlines(value.index, low, high, color=look(name)["color"], lw=0.8)
     ax.plot(value.index, value, ls=dashes, **_marker(name))
 
 
 def _legend(figure: Figure, names: Sequence[str]) -> None:
+    columns = len(names) if len(names) <= 8 else 5
     handles = [Line2D([], [], ls="", ms=6, label=x, **_marker(x)) for x in names]
-    figure.legend(handles=handles, loc="outside upper center", ncols=len(names), handletextpad=0.1)
+    figure.legend(handles=handles, loc="outside upper center", ncols=columns, handletextpad=0.1)

@@ -1,4 +1,4 @@
-"""The bookkeeping of the case studies: models ranked beside a baseline, and the verdict."""
+"""Kept for readers' copies of the released notebooks; `case_studies` has this in its cells."""
 
 from __future__ import annotations
 

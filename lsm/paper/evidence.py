@@ -20,12 +20,21 @@ class Estimate(NamedTuple):
     high: float
 
     def __str__(self) -> str:
+        if math.isnan(self.value):
+            return "not run"
         value, low, high = (f"{x:.{3 if abs(self.value) < 10 else 1}f}" for x in self)
         return f"{value} [{low}, {high}]"
 
     def complement(self) -> Estimate:
         """One minus the estimate: a ratio of times becomes the share saved."""
         return Estimate(1 - self.value, 1 - self.high, 1 - self.low)
+
+    def in_words(self, above: str, below: str, neither: str, than: float = 1.0) -> str:
+        """The words for where the whole interval lies."""
+        return above if self.low > than else below if self.high < than else neither
+
+
+NOT_RUN = Estimate(math.nan, math.nan, math.nan)
 
 
 def mean(values: Iterable[float]) -> Estimate:
@@ -48,9 +57,10 @@ def ratio(table: pd.DataFrame, column: str, top: str, bottom: str) -> Estimate:
 def with_rates(table: pd.DataFrame) -> pd.DataFrame:
     """Add the means over both coordinates, and the measures per unit of time."""
     table = table.copy()
-    if "ess_1" in table:
-        for name in ("ess", "mse", "variance"):
+    for name in [column[:-2] for column in table if column.endswith("_1")]:
+        if f"{name}_2" in table:
             table[name] = (table[f"{name}_1"] + table[f"{name}_2"]) / 2
+    if "ess_1" in table:
         table["ess_rate"] = table["ess"] * table["iterations"] / table["seconds"]
     if "mse" in table:
         table["mse_time"] = table["mse"] * table["seconds"]

@@ -1,51 +1,34 @@
-"""The runs of the Kenya notebook. Workers fit the household and return small tables, not chains."""
+"""Kept for readers' copies of the released notebooks; `kenya` has this in its cells."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import lsm
 from lsm._fit.diagnose import MAX_DISTANCE_R_HAT, MAX_R_HAT, TOLERATED_SHARE
 from lsm.paper import metrics
+from lsm.paper.inputs import public_network
+from lsm.paper.kenya_figures import examples
 from lsm.paper.output import Output
 from lsm.paper.replicates import seconds
-from lsm.paper.runner import Rows, run_all
+from lsm.paper.runner import SAMPLER_CODE, Rows, run_all
 
 KEPT_DRAWS = 2000  # of a chain, for scatter plots and for checks on all distances
-# The default sampler and the diagnostics count too, unlike in the simulation studies.
-CODE = ("*", "!plot/*", "!paper/*", "paper/metrics.py", "paper/replicates.py")
+CODE = (*SAMPLER_CODE, "paper/replicates.py")
 
 household = cache(lambda: lsm.datasets.kenya())
 
 
 def household_or_saved(out: Output) -> tuple[lsm.Network | None, Output]:
     """The data; or, without them, an output that shows the committed results and writes nothing."""
-    try:
-        if out.scale == "test" and not os.environ.get("LSM_DATA_DIR"):
-            raise FileNotFoundError("Tests download nothing: set LSM_DATA_DIR to a copy's folder.")
-        return household(), out
-    except FileNotFoundError as error:
-        if os.environ.get("CI"):
-            raise
-        how = " ".join(str(error).split())
     if out.scale == "saved":
-        out.skip("Figure 8", how)
-        return None, out
-    out.skip("Figures 8 to 10, Table 1 and the other Kenya figures", how)
-    return None, _ShowOnly(out.notebook, "saved")
-
-
-class _ShowOnly(Output):
-    def figure(self, *arguments: Any, **options: Any) -> None:
-        """Leave the committed file as it is."""
-
-    table = figure
+        return public_network(out, household, "Figure 8"), out
+    found = public_network(out, household, "Figures 8 to 10, Table 1 and the other Kenya figures")
+    return found, out.committed() if found is None else out
 
 
 class Study:
@@ -78,9 +61,7 @@ class Study:
 
         @cache
         def rows() -> pd.DataFrame:
-            workers = 1 if self.out.scale == "test" else None  # starting more would take longer
-            where: Any = {"scheduler": self.scheduler, "workers": workers}
-            return run_all(task, jobs, labels=labels, code=CODE, **where)
+            return run_all(task, jobs, labels=labels, code=CODE, scheduler=self.scheduler)
 
         def table(kind: str) -> pd.DataFrame:
             chosen = _table(rows(), kind)
@@ -160,14 +141,6 @@ def _table(rows: pd.DataFrame, kind: str) -> pd.DataFrame:
     chosen = rows[rows["table"] == kind].dropna(axis="columns", how="all")
     chosen = chosen.astype({name: int for name in ("day", "hour", "node") if name in chosen})
     return chosen.drop(columns=["table"] if kind == "runs" else ["table", "host"])
-
-
-def examples(runs: pd.DataFrame, layouts: pd.DataFrame) -> pd.DataFrame:
-    """The layouts of up to four chains, lettered from the likeliest down, at even steps."""
-    levels = np.linspace(runs["loglik"].max(), runs["loglik"].min(), 4)
-    nearest = dict.fromkeys((runs["loglik"] - level).abs().idxmin() for level in levels)
-    chosen = runs.loc[list(nearest), ["start", "run"]]
-    return chosen.assign(example=list("ABCD")[: len(chosen)]).merge(layouts)
 
 
 def converged(runs: pd.DataFrame) -> pd.Series:

@@ -63,6 +63,14 @@ def pairs(draws: pd.DataFrame, chosen: Sequence[Sequence[tuple[int, int]]]) -> F
     return figure
 
 
+def examples(runs: pd.DataFrame, layouts: pd.DataFrame) -> pd.DataFrame:
+    """The layouts of up to four chains, lettered from the likeliest down, at even steps."""
+    levels = np.linspace(runs["loglik"].max(), runs["loglik"].min(), 4)
+    nearest = dict.fromkeys((runs["loglik"] - level).abs().idxmin() for level in levels)
+    chosen = runs.loc[list(nearest), ["start", "run"]]
+    return chosen.assign(example=list("ABCD")[: len(chosen)]).merge(layouts)
+
+
 def modes(runs: pd.DataFrame, layouts: pd.DataFrame) -> Figure:
     """Where each chain settled; below, a few of their maps against the best one shown."""
     shown = list(layouts.groupby("example"))

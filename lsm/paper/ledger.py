@@ -82,9 +82,10 @@ class Ledger:
         )
 
     def save(self, out: Output, closing: str) -> None:
-        if out.scale == "test":
+        if not out.writes:
             return
-        self.table().to_csv(out.folder / "claims.csv", index=False, float_format="%.4g")
+        table = self.table().to_csv(index=False, float_format="%.4g", lineterminator="\n")
+        write_whole(out.folder / "claims.csv", table)
         page = [
             "# The paper's claims",
             f"Written by [the claims notebook](../notebooks/claims.ipynb). {RULE}",

@@ -13,10 +13,11 @@ PACKAGES = ("latent-space-networks", "numpy", "numba", "scipy", "arviz", "cmdsta
 
 
 def project_root() -> Path:
-    """The nearest folder at or above the working one that holds notebooks/ and figures/."""
+    """The nearest folder at or above the working one with notebooks/, and figures/ or a package."""
     here = Path.cwd()
     for folder in (here, *here.parents):
-        if (folder / "notebooks").is_dir() and (folder / "figures").is_dir():
+        marked = (folder / "figures").is_dir() or (folder / "pyproject.toml").is_file()
+        if marked and (folder / "notebooks").is_dir():
             return folder
     return here
 

@@ -1,15 +1,23 @@
-"""The paper's measures of one chain. Every function takes draws along the first axis."""
+"""The paper's measures of one chain. Draws lie along the first axis, unless stated."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import fft
 
-from lsm._fit.convergence import ess_bulk
+from lsm._fit import convergence
+from lsm._fit.align import align
 
 NEGLIGIBLE = 0.05  # the paper stops summing autocorrelations below this
 BULK_NODES = 4  # rank-normalising every node would take longer than the sampling
 BATCH = 16  # series per transform, few enough to stay in the processor's cache
+
+
+def aligned(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(draw, node, time, coordinate), centred and turned onto the truth; often in place."""
+    draws = np.require(draws, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
+    align(draws, truth)
+    return draws
 
 
 def ess(draws: np.ndarray) -> np.ndarray:
@@ -49,7 +57,15 @@ def _summed_autocorrelation(centred: np.ndarray, lags: int) -> tuple[np.ndarray,
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
     """ArviZ's bulk ESS of each series."""
-    return np.asarray(ess_bulk(np.ascontiguousarray(np.moveaxis(draws, 0, -1))[..., None, :]))
+    return np.asarray(
+        convergence.ess_bulk(np.ascontiguousarray(np.moveaxis(draws, 0, -1))[..., None, :])
+    )
+
+
+def pooled(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bulk ESS and the R-hat of each series in (chain, draw, series)."""
+    series = np.moveaxis(chains, -1, 0)
+    return convergence.ess_bulk(series), convergence.r_hat(series)
 
 
 def spread_nodes(nodes: int, count: int = BULK_NODES) -> np.ndarray:

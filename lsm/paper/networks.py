@@ -1,4 +1,4 @@
-"""The paper's simulated networks. Replicates share one network, so each is drawn only once."""
+"""The paper's simulated networks, for the benchmarks and the released notebooks."""
 
 from __future__ import annotations
 

@@ -11,20 +11,22 @@ The scale decides where they go:
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from lsm.paper import machine
 from lsm.paper.gallery import write_gallery
-from lsm.paper.style import use_style
+from lsm.paper.style import TRUTH, use_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCALES = ("test", "reduced", "full", "saved")
+DRAWN_WITHOUT = "Drawn without"
 T = TypeVar("T")
 
 
@@ -72,7 +74,25 @@ class Output:
         self.notebook = notebook
         self.scale = scale
         self.folder = machine.project_root() / "figures"
+        self.writes = scale != "test"
         use_style()
+
+    def __repr__(self) -> str:
+        if not self.writes:
+            return f"Scale {self.scale}: nothing is written."
+        figures, tables = (os.path.relpath(x) for x in (self.folder, results_dir(self.scale)))
+        way = "come from" if self.scale == "saved" else "go to"
+        return f"Scale {self.scale}: figures replace those in {figures}, and tables {way} {tables}."
+
+    def committed(self) -> Output:
+        """An output that shows the committed results, and leaves the figures' files alone."""
+        other = Output(self.notebook, "saved")
+        other.writes = False
+        return other
+
+    def sizes(self, *settings: Any) -> list[Any]:
+        """Each setting as it is; or of a dict by scale, this scale's entry."""
+        return [self.pick(**each) if isinstance(each, Mapping) else each for each in settings]
 
     def pick(self, *, test: T, reduced: T, full: T) -> T:
         """The setting for this scale. Saved results were made at full size."""
@@ -102,16 +122,34 @@ class Output:
             machine.write_whole(path.with_suffix(".json"), json.dumps(table.attrs, indent=1) + "\n")
         return table
 
+    def several_results(
+        self, names: Sequence[str], compute: Callable[[], Sequence[pd.DataFrame]], *, size: str
+    ) -> list[pd.DataFrame]:
+        """`results` for tables that are computed together."""
+        if self.scale == "saved":
+            return [read_results(name) for name in names]
+        tables = zip(names, compute(), strict=True)
+        return [self.results(name, table.copy, size=size) for name, table in tables]
+
     def latest(self, name: str) -> pd.DataFrame:
         """Another notebook's results at this scale if it has made them, else the committed ones."""
         made = (results_dir(self.scale) / f"{name}.json").exists()
         return read_results(name, self.scale if made else "saved")
 
-    def figure(self, figure: Figure, name: str, *, caption: str, size: str) -> None:
-        """Print the size under the figure, and save it as figures/<name>.pdf and .png."""
+    def figure(
+        self, figure: Figure, name: str, *, caption: str, size: str, absent: Sequence[str] = ()
+    ) -> None:
+        """Print the size under the figure, and save it as figures/<name>.pdf and .png.
+
+        `absent` names the programs that belong in it but could not run.
+        """
         size = self._sized(size)
         figure.text(1, 0, size, ha="right", va="top", fontsize=6.5, color="#666666")
-        if self.scale == "test":
+        if absent:
+            note = f"Absent, because not installed: {', '.join(absent)}."
+            figure.text(0.5, 1, note, ha="center", va="bottom", color=TRUTH)
+            caption = f"{caption} {note}"
+        if not self.writes:
             return
         self._describe(name, caption, size)
         stem = self.folder / name
@@ -121,7 +159,7 @@ class Output:
 
     def table(self, table: pd.DataFrame, name: str, *, caption: str, size: str) -> None:
         """Save figures/<name>.csv and .tex. Round the numbers first; the index is dropped."""
-        if self.scale == "test":
+        if not self.writes:
             return
         size = self._sized(size)
         self._describe(name, caption, size)
@@ -135,9 +173,16 @@ class Output:
 
     def skip(self, what: str, how: str) -> None:
         """Say what was not regenerated and how to supply it; `make paper` lists these last."""
-        line = f"{what}: {how}"
-        print(f"Not regenerated. {line}")
-        if self.scale != "test":
+        print(f"Not regenerated. {what}: {how}")
+        self._report(f"{what}: {how}")
+
+    def without(self, program: str, how: str) -> None:
+        """Say that the figures lack a program, and how to supply it."""
+        print(line := f"{DRAWN_WITHOUT} {program}. To add it, {how}.")
+        self._report(line)
+
+    def _report(self, line: str) -> None:
+        if self.writes:
             path = skipped_file(self.notebook)
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a", encoding="utf-8") as file:

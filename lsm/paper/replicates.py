@@ -1,7 +1,4 @@
-"""What a worker does in the simulation studies: run one chain, and return its measures.
-
-Run r has seed r under every algorithm, which pairs the runs. Seconds are the CPU time of sampling.
-"""
+"""Kept for readers' copies of the released notebooks; `simulation` has this in its cells."""
 
 from __future__ import annotations
 
@@ -10,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import lsm
-from lsm._fit.align import align
 from lsm.paper import metrics
 from lsm.paper.networks import Scenario
 
@@ -41,15 +37,18 @@ def chain_of(fit: DataTree, path: str) -> np.ndarray:
 
 def aligned_positions(fit: DataTree, scenario: Scenario) -> np.ndarray:
     """(draw, node, time, coordinate), centred and rotated onto the truth; the fit's may change."""
-    draws = chain_of(fit, "posterior/position")[:, :, 0]
-    draws = np.require(draws, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
-    align(draws, scenario.centred_positions())
-    return draws
+    return metrics.aligned(
+        chain_of(fit, "posterior/position")[:, :, 0], scenario.centred_positions()
+    )
 
 
 def seconds(fit: DataTree) -> float:
     times = fit["sample_stats"].attrs
     return float(times["cpu_time"] - times["start_time"])
+
+
+def _share(fit: DataTree) -> float:
+    return float(np.mean(fit["sample_stats"].dataset.get("update_share", 1.0)))
 
 
 def from_origin(scenario: Scenario, sampler: Any, iterations: int, run: int) -> Rows:
@@ -59,7 +58,7 @@ def from_origin(scenario: Scenario, sampler: Any, iterations: int, run: int) -> 
     truth = scenario.centred_positions()[:, 0]
     mse, variance = metrics.errors(draws, truth)
     measures = {"ess": metrics.ess(draws) / iterations, "mse": mse, "variance": variance}
-    row = {"seconds": seconds(fit), "share": float(fit["sample_stats"]["update_share"].mean())}
+    row = {"seconds": seconds(fit), "share": _share(fit)}
     for name, values in measures.items():
         row |= {f"{name}_{k + 1}": value for k, value in enumerate(values.mean(axis=0))}
     some = draws[:, metrics.spread_nodes(scenario.nodes)]
@@ -111,7 +110,7 @@ def from_truth(scenario: Scenario, sampler: Any, iterations: int, run: int) -> R
     some = draws[:, metrics.spread_nodes(scenario.nodes, 4 * metrics.BULK_NODES)]
     row = {
         "seconds": seconds(fit),
-        "share": float(fit["sample_stats"]["update_share"].mean()),
+        "share": _share(fit),
         "position_ess": metrics.bulk_ess(some).mean(),
         "intercept_ess": metrics.bulk_ess(chain_of(fit, "posterior/intercept")).mean(),
         "variance": metrics.errors(draws, 0 * draws[0])[1].mean(),

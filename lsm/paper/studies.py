@@ -1,4 +1,4 @@
-"""The loops of the simulation studies: every algorithm on every network, run after run."""
+"""Kept for readers' copies of the released notebooks; `runner.over_seeds` replaces it."""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import matplotlib as mpl
 
 # Okabe and Ito's palette, and Paul Tol's muted one for the peers: both safe for colour-blind eyes.
@@ -21,8 +23,23 @@ COLOURS = {
     "ergmx": "#88CCEE",
 }
 MARKERS = dict(zip(COLOURS, "ovsD<>^PX*hpd", strict=True))
+# For the algorithms that a reader adds. The lengths are coprime, so pairs are slow to repeat.
+SPARE_COLOURS = ("#882255", "#44AA99", "#8C510A", "#EE3377", "#6699CC", "#7B3294", "#66A61E")
+SPARE_MARKERS = "H8dXP*"
 TRUTH = "#AA3377"
 PAGE_WIDTH = 7.0  # inches
+
+
+_added: dict[str, int] = {}
+
+
+def look(name: str) -> dict[str, Any]:
+    """An algorithm's colour and marker. A new name gets its own, and keeps them."""
+    if name in COLOURS:
+        return {"color": COLOURS[name], "marker": MARKERS.get(name, "o")}
+    place = _added.setdefault(name, len(_added))
+    colour, marker = (each[place % len(each)] for each in (SPARE_COLOURS, SPARE_MARKERS))
+    return {"color": colour, "marker": marker}
 
 
 def use_style() -> None:

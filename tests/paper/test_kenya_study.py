@@ -1,3 +1,5 @@
+"""The names that the released Kenya notebook imports."""
+
 import matplotlib as mpl
 import pandas as pd
 import pytest

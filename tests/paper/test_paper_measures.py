@@ -4,7 +4,7 @@ import pytest
 from scipy import signal, stats
 
 from lsm.paper import metrics
-from lsm.paper.evidence import Check, Estimate, combined, mean, ratio
+from lsm.paper.evidence import NOT_RUN, Check, Estimate, combined, mean, ratio
 
 
 def autoregression(phi, shape, seed=0):
@@ -74,4 +74,5 @@ def test_verdicts():
     assert combined([holds, holds]) == "holds"
     assert combined([holds, open_]) == "undecided"
     assert combined([holds, open_, fails]) == "does not hold"
+    assert Check("", NOT_RUN, above=0).verdict == "undecided"
     assert Check("", mean([5.0]), above=0).verdict == "undecided"

@@ -10,7 +10,9 @@ import pytest
 
 from lsm.paper.__main__ import main
 from lsm.paper.estimate import full_size_estimate
-from lsm.paper.output import Output, publish, read_results
+from lsm.paper.inputs import peers_present
+from lsm.paper.output import Output, publish, read_results, skipped_file
+from lsm.paper.style import COLOURS, look
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -53,6 +55,38 @@ def test_a_reduced_run_leaves_the_full_results_to_redraw_from(project):
     assert r"50\% of" in (project / "figures" / "table1_x.tex").read_text()
     assert "numba" in read_results("runs").attrs["versions"]
     assert "2.00 core-hours" in full_size_estimate(["timing"])
+
+
+def test_without_figures_or_results_a_notebook_writes_beside_its_folder(project, monkeypatch):
+    (project / "figures").rmdir()
+    (project / "pyproject.toml").touch()
+    monkeypatch.chdir(project / "notebooks")
+    assert os.path.join("..", "figures") in repr(Output("timing", "reduced"))
+    produce("reduced", 3)
+    assert (project / "figures" / "figB1_x.png").exists()
+    assert list((project / "notebooks").iterdir()) == []
+
+
+def test_a_figure_is_drawn_without_an_absent_peer_and_says_so(project, monkeypatch):
+    monkeypatch.setenv("RSCRIPT", str(project / "absent"))
+    out, figure = Output("peers", "reduced"), plt.figure()
+    assert peers_present(out, ["latentnet"]) == {}
+    assert "install R" in skipped_file("peers").read_text()
+    out.figure(figure, "figB2_x", caption="", size="", absent=["latentnet"])
+    assert any("latentnet" in text.get_text() for text in figure.texts)
+    assert "not installed: latentnet" in (project / "figures" / "README.md").read_text()
+
+
+def test_a_size_is_a_number_or_one_for_each_scale(project):
+    by_scale = {"test": 1, "reduced": 2, "full": 3}
+    assert Output("timing", "test").sizes(by_scale, 20, [5]) == [1, 20, [5]]
+    assert Output("timing", "saved").sizes(by_scale) == [3]
+
+
+def test_added_algorithms_keep_looks_of_their_own():
+    one, other = look("mine"), look("yours")
+    assert look("mine") == one and one["marker"] != other["marker"]
+    assert len({one["color"], other["color"]} - set(COLOURS.values())) == 2
 
 
 def write_notebook(project, name, source):

@@ -1,4 +1,4 @@
-"""The loop of the comparison with other programs."""
+"""How long each program runs in a comparison."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import pandas as pd
 from lsm.paper.networks import Scenario
 from lsm.paper.peers import PEERS
 from lsm.paper.peers.common import PILOT_RUNS
-from lsm.paper.peers.replicates import OWN_CODE, PEER_CODE, own_run, peer_run
-from lsm.paper.runner import run_all
+from lsm.paper.peers.replicates import OWN_CODE, own_run, peer_run
+from lsm.paper.runner import PEER_CODE, run_all
 
 MOST_DRAWS = 4000  # longer chains are thinned, to keep a worker's memory small
 
@@ -49,7 +49,7 @@ def compare(
     *,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """A row for each run of each program in `efforts`; a name that is no peer's runs `sampler`."""
+    """Kept for readers' copies of the released notebooks. Ours runs `sampler`."""
     versions = {name: PEERS[name].version() for name in efforts if name in PEERS}
     own: tuple[list, list] = ([], [])
     theirs: tuple[list, list] = ([], [])
@@ -89,7 +89,7 @@ def describe(efforts: Mapping[str, Effort]) -> str:
 
 
 def agreement(table: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Each program's posterior on one network, pooled over runs, beside the reference's."""
+    """Kept for readers' copies of the released notebooks: each posterior beside the reference's."""
     parts = {}
     for name in ("intercept", "spread", "distance"):
         runs = table.groupby("algorithm", sort=False)

@@ -1,7 +1,4 @@
-"""What a worker does in the comparison with other programs: one chain, and its measures.
-
-Every program gets the same network, priors and start, which is the posterior mode.
-"""
+"""Kept for readers' copies of the released notebooks; `peers` has this in its cells."""
 
 from __future__ import annotations
 
@@ -16,15 +13,12 @@ from lsm._model.model import Model
 from lsm.paper import metrics
 from lsm.paper.networks import Scenario
 from lsm.paper.peers import PEERS, Draws, Settings, Start, latentnet_prior
-from lsm.paper.peers.common import adjacency
-from lsm.paper.runner import SAMPLER_CODE, Rows
+from lsm.paper.peers.mode import nearest_mode
+from lsm.paper.runner import PEER_CODE, SAMPLER_CODE, Rows
 
-# A peer's run outlives an edit to our samplers.
-PEER_CODE = (
-    *("paper/peers/*", "paper/metrics.py", "paper/networks.py"),
-    *("_model/*", "_network/*", "_fit/align.py", "_fit/convergence.py"),
-)
-OWN_CODE = (*SAMPLER_CODE, "paper/replicates.py", "paper/peers/common.py")
+__all__ = ["OWN_CODE", "PEER_CODE", "own_run", "peer_run"]
+
+OWN_CODE = (*SAMPLER_CODE, "paper/replicates.py")
 
 
 def peer_run(
@@ -85,37 +79,4 @@ def _measures(chain: Draws, scenario: Scenario) -> dict[str, float]:
 
 @lru_cache(maxsize=6)
 def posterior_mode(scenario: Scenario) -> Start:
-    """The mode nearest the truth, at unit position variance, with scales from its curvature."""
-    from scipy.optimize import minimize
-
-    if scenario.families != ("poisson",) or scenario.times != 1:
-        raise ValueError(f"The comparison takes one static Poisson layer, not {scenario}.")
-    weights = adjacency(scenario.network())[:, :, 0, 0]
-    intercept_var = scenario.model().intercept_sd ** 2
-
-    def rates(intercept: float, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        squared = sum(np.subtract.outer(column, column) ** 2 for column in x.T)
-        rate = np.exp(intercept - squared)
-        np.fill_diagonal(rate, 0)
-        return rate, np.asarray(squared)
-
-    truth = scenario.centred_positions()[:, 0]
-    rate, squared = rates(scenario.intercepts[0], truth)
-    position_sd = (1 + 2 * (rate * squared).sum(axis=1)) ** -0.5
-    intercept_sd = float(2 / np.sqrt(rate.sum()))
-    scale = np.append(intercept_sd, np.repeat(position_sd, 2))
-
-    def energy(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        point = scaled * scale
-        intercept = point[0]
-        x = point[1:].reshape(-1, 2)
-        rate, squared = rates(intercept, x)
-        excess = rate - weights
-        value = rate.sum() - np.sum(weights * (intercept - squared))
-        value += np.sum(x**2) + intercept**2 / intercept_var
-        pull = x - 2 * (excess.sum(axis=1)[:, None] * x - excess @ x)
-        return value / 2, scale * np.append(excess.sum() / 2 + intercept / intercept_var, pull)
-
-    first = np.append(scenario.intercepts[0], truth) / scale
-    mode = minimize(energy, first, jac=True, method="L-BFGS-B", options={"ftol": 1e-12}).x * scale
-    return Start(mode[1:].reshape(-1, 2), float(mode[0]), position_sd, intercept_sd)
+    return nearest_mode(scenario.network(), scenario.model())
