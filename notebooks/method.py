@@ -3,14 +3,15 @@
 #
 # A **latent space model** gives each node a position, and makes near nodes likelier to be tied. A
 # Gibbs sampler for it has two parts: a **move** proposes a new position for one node, and a
-# **scan** says which nodes move next. The paper's idea is a new scan. This notebook checks the
-# scans against a known answer, writes their transition kernels out exactly on a toy, and states
-# the paper's two propositions.
+# **scan** says which nodes move next. The paper's idea is a new scan. This notebook writes its
+# sampler in plain NumPy, checks the package against that and against a known answer, and races a
+# rule of your own. It ends with the exact kernel on a toy, and the paper's two propositions.
 
 # %%
 import itertools
 import math
 import os
+import time
 from fractions import Fraction
 from functools import reduce
 
@@ -18,28 +19,230 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
-from scipy import stats
+from scipy import special, stats
+from scipy.spatial.distance import pdist
 
 import lsm
 from lsm import samplers
+from lsm.paper import charts
+from lsm.paper.evidence import ratio
 from lsm.paper.metrics import bulk_ess
 from lsm.paper.output import Output
+from lsm.paper.runner import over_seeds
 from lsm.paper.style import COLOURS
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced or full
-count = 3  # the one observation in the first example
-draws = None  # None takes the scale's count
+nodes = {"test": 8, "reduced": 30, "full": 30}  # a size for each scale, or one number for all
+iterations = {"test": 2_000, "reduced": 10_000, "full": 10_000}  # of the sampler written here
+count = 3  # the one observation of the known answer
+draws = {"test": 30_000, "reduced": 200_000, "full": 200_000}  # to compare with that answer
+runs = {"test": 2, "reduced": 20, "full": 20}  # of each rule in the race
+race_iterations = {"test": 1_000, "reduced": 10_000, "full": 20_000}
 
 # %%
-draws = draws or Output("method", scale).pick(test=50_000, reduced=200_000, full=200_000)
+out = Output("method", scale)
+nodes, iterations, draws = out.sizes(nodes, iterations, draws)
+runs, race_iterations = out.sizes(runs, race_iterations)
 
 # %% [markdown]
-# ## The model, and a known answer
+# ## The model
 #
 # $$y_{ij} \sim \mathrm{Poisson}(e^{\eta_{ij}}), \qquad
 # \eta_{ij} = \alpha - \lVert x_i - x_j \rVert^2, \qquad x_i \sim N(0, I_2), \qquad
 # \alpha \sim N(0, 1).$$
+
+# %%
+model = lsm.Model(family="poisson", position_var=1.0, intercept_sd=1.0)
+angle = np.linspace(0, 2 * np.pi, nodes, endpoint=False)
+ring = np.column_stack([np.cos(angle), np.sin(angle)])
+network = lsm.simulate(model, position=ring, intercept=3.0, seed=1)
+y = np.nan_to_num(network.to_xarray().values[:, :, 0, 0])
+
+# %% [markdown]
+# ## The sampler, in five cells
+#
+# **1. The log-likelihood** is $\sum_{i<j} (y_{ij} \eta_{ij} - e^{\eta_{ij}})$, up to a constant.
+# Only $N - 1$ of its terms involve node $i$, so moving one node costs $N$ operations, and moving
+# them all costs $N^2$. That is the cost which the paper sets out to cut.
+
+# %%
+y_pairs = y[np.triu_indices(nodes, 1)]
+
+
+def log_likelihood(x, alpha):
+    eta = alpha - pdist(x, "sqeuclidean")
+    return y_pairs @ eta - np.exp(eta).sum()
+
+
+def log_posterior_of_intercept(alpha, x):
+    return log_likelihood(x, alpha[0]) - alpha[0] ** 2 / 2
+
+
+def log_posterior_of_node(point, i, x, alpha):
+    eta = alpha - ((x - point) ** 2).sum(axis=1)
+    terms = y[i] * eta - np.exp(eta)
+    return terms.sum() - terms[i] - point @ point / 2
+
+
+# %% [markdown]
+# **2. The move** is a random walk that tunes itself (the paper's Algorithm 8). It proposes
+# $x' \sim N(x, \delta \Sigma)$ and accepts with probability $a = \min(1, \pi(x') / \pi(x))$. After
+# its $n$-th update it takes a step of $\gamma = (n + 1)^{-0.52}$ towards the chain's covariance,
+# and towards the acceptance rate $a^* = 0.234$:
+#
+# $$\log \delta \leftarrow \log \delta + \gamma (a - a^*), \qquad
+# \Sigma \leftarrow \Sigma + \gamma \big((x - \mu)(x - \mu)^\top - \Sigma\big), \qquad
+# \mu \leftarrow \mu + \gamma (x - \mu).$$
+
+# %%
+TARGET = 0.234
+
+
+class AdaptiveMove:
+    def __init__(self, start):
+        self.updates, self.log_delta, self.mu = 0, 0.0, start.copy()
+        self.sigma = np.eye(len(start)) * 0.01 / len(start)
+        self.root = np.sqrt(self.sigma)  # of delta * sigma
+
+    def __call__(self, point, log_density, given, rng, adapting):
+        """The next point, and the probability with which the proposal was accepted."""
+        proposal = point + self.root @ rng.standard_normal(len(point))
+        a = math.exp(min(0, log_density(proposal, *given) - log_density(point, *given)))
+        point = proposal if rng.random() < a else point
+        if adapting:
+            self.updates += 1
+            gamma, gap = (self.updates + 1) ** -0.52, point - self.mu
+            self.log_delta += gamma * (a - TARGET)
+            self.sigma += gamma * (np.outer(gap, gap) - self.sigma)
+            self.mu += gamma * gap
+            self.root = np.linalg.cholesky(math.exp(self.log_delta) * self.sigma)
+        return point, a
+
+
+# %% [markdown]
+# **3. The scan** is the paper's idea (Algorithm 3). Node $i$ moves in this iteration with
+# probability $q_i$, whatever the others do. If no node comes up, draw again. With every $q_i = 1$
+# this is the ordinary Gibbs sampler.
+
+
+# %%
+def scan(q, rng):
+    while True:
+        chosen = np.flatnonzero(rng.random(len(q)) < q)
+        if len(chosen):
+            return chosen
+
+
+# %% [markdown]
+# **4. The adaptation of $q$** (equation 4) spends more updates on nodes whose moves are often
+# refused. Every $u$ iterations, with $\bar a_i$ the node's mean acceptance since the last time,
+#
+# $$q_i = \frac{1}{1 + \exp(\bar a_i - a^* + c)}.$$
+#
+# A node that has had no update keeps its $q_i$.
+
+
+# %%
+def adapt(q, acceptance, updates, c):
+    mean_acceptance = acceptance / np.maximum(updates, 1)
+    return np.where(updates > 0, 1 / (1 + np.exp(mean_acceptance - TARGET + c)), q)
+
+
+# %% [markdown]
+# **5. The loop** (Algorithm 4) moves the intercept, then the chosen nodes, and now and then adapts.
+# Ours stops tuning after a warm-up; the paper's never does, and we come back to that at the end.
+
+
+# %%
+def amrsg(iterations, warmup, u=100, c=0.0, seed=1):
+    rng = np.random.default_rng(seed)
+    x, alpha, q = ring.copy(), np.array([3.0]), np.full(nodes, 0.5)
+    move_alpha, move = AdaptiveMove(alpha), [AdaptiveMove(point) for point in x]
+    acceptance, updates = np.zeros((2, nodes))
+    intercepts, positions = np.empty(iterations), np.empty((iterations, nodes, 2))
+    for h in range(1, iterations + 1):
+        adapting = h <= warmup
+        alpha, _ = move_alpha(alpha, log_posterior_of_intercept, [x], rng, adapting)
+        for i in scan(q, rng):
+            x[i], a = move[i](x[i], log_posterior_of_node, [i, x, alpha], rng, adapting)
+            acceptance[i] += a
+            updates[i] += 1
+        if adapting and h % u == 0:
+            q = adapt(q, acceptance, updates, c)
+            acceptance[:] = updates[:] = 0
+        intercepts[h - 1], positions[h - 1] = alpha[0], x
+    return intercepts[warmup:], positions[warmup:], q
+
+
+# %% [markdown]
+# ## The package runs the same sampler
+#
+# The two draw their random numbers differently, so their chains are not equal. But they must find
+# the same posterior, and settle on the same $q$. We compare what a turn of the map leaves alone.
+
+# %%
+warmup = iterations // 5
+began = time.process_time()
+*by_hand, q_by_hand = amrsg(iterations, warmup)
+seconds_by_hand = time.process_time() - began
+
+one_quiet_chain = {"chains": 1, "cores": 1, "progress": False, "check": False}
+settings = {"draws": iterations - warmup, "warmup": warmup, "init": ring, "init_intercept": 3.0}
+fit = lsm.sample(network, model, samplers.AMRSG(), **settings, seed=1, **one_quiet_chain)
+chain = fit.posterior.isel(chain=0, layer=0, time=0)
+q_compiled = fit.sample_stats["selection_probability"].values[0, -1]
+
+
+def invariants(intercept, x):
+    squared = ((x - x.mean(axis=1, keepdims=True)) ** 2).sum(axis=2)
+    return {
+        "Intercept": intercept,
+        "Radius of the layout": np.sqrt(squared.mean(axis=1)),
+        "Distance across the circle": np.linalg.norm(x[:, 0] - x[:, nodes // 2], axis=1),
+    }
+
+
+plain = invariants(*by_hand)
+compiled = invariants(chain["intercept"].values, chain["position"].values)
+figure, axes = plt.subplots(1, 3, figsize=(7, 2.2))
+for ax, name in zip(axes, plain, strict=True):
+    bins = np.histogram_bin_edges([plain[name], compiled[name]], 20)
+    ax.hist(plain[name], bins, color="#CCCCCC", label="NumPy")
+    ax.hist(compiled[name], bins, histtype="step", color=COLOURS["AMRSG"], label="lsm")
+    ax.set(xlabel=name, yticks=[])
+figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+plt.show()
+seconds = fit.sample_stats.attrs["cpu_time"]
+Markdown(
+    f"These {iterations:,} iterations on {nodes} nodes took {seconds_by_hand:.1f} CPU seconds in "
+    f"NumPy and {seconds:.3f} in the package: it is **{seconds_by_hand / seconds:.0f} times as "
+    f"fast**. The mean of $q$ ends at {q_by_hand.mean():.2f} and {q_compiled.mean():.2f}."
+)
+
+# %% tags=["nbval-check-output"]
+ours = log_likelihood(ring, 3.0) - special.gammaln(y_pairs + 1).sum()
+packaged = lsm.log_likelihood(network, model, position=ring, intercept=3.0)
+print("The log-likelihoods are equal:", np.isclose(ours, packaged, rtol=1e-9))
+for name in plain:
+    both = np.column_stack([plain[name], compiled[name]])
+    sd, ess = both.std(axis=0), bulk_ess(both)
+    means = np.ptp(both.mean(axis=0)) < 4 * np.sqrt(np.sum(sd**2 / ess))
+    spreads = np.ptp(np.log(sd)) < 4 * np.sqrt(np.sum(0.5 / ess))
+    print(f"{name}: the mean and the sd agree within Monte Carlo error: {means and spreads}")
+
+# %% [markdown]
+# The package compiles each piece with Numba, and takes any number of layers and times:
+#
+# | here | in the package | file |
+# |---|---|---|
+# | `log_likelihood` | `total` | [pairs.py](../lsm/_likelihood/pairs.py) |
+# | `log_posterior_of_node` | `update_position` | [node_update.py](../lsm/_gibbs/node_update.py) |
+# | `AdaptiveMove` | `propose`, `adapt` | [proposals.py](../lsm/_gibbs/proposals.py) |
+# | `scan`, `adapt` | `choose`, `adapt` | [scans.py](../lsm/_gibbs/scans.py) |
+# | `amrsg` | `advance` | [loop.py](../lsm/_gibbs/loop.py) |
+#
+# ## A known answer
 #
 # Take two nodes and one count. Before the data, their squared distance $s$ is exponential with
 # mean 4, so the posterior of $(\alpha, s)$ has two dimensions and fits on a grid.
@@ -52,32 +255,29 @@ weight /= weight.sum()
 exact = {"intercept": np.sum(weight * alpha), "squared distance": np.sum(weight * s)}
 
 # %% [markdown]
-# ## The scans
+# The package has all the paper's scans:
 #
 # | scan | at each iteration, it updates the intercept and |
 # |---|---|
 # | GS | every node, in order |
 # | RSG | a fixed number of nodes, drawn with replacement |
 # | MRSG | each node $i$ with probability $q_i$, drawing again if none is chosen |
-# | AMRSG | the same, and every $u$ iterations sets $q_i = 1 / (1 + e^{\bar a_i - a^* + c})$ |
+# | AMRSG | the same, and $q$ adapts |
 # | B-MRSG, B-AMRSG | whole blocks of nodes, by the same rules |
 #
-# Here $\bar a_i$ is the node's recent acceptance rate and $a^*$ its target, so AMRSG spends more
-# updates on nodes whose moves are often refused. Each scan must find the answer on the grid.
+# Each scan must find the answer on the grid.
 
 # %%
 pair = lsm.network(np.array([[0, count], [count, 0]]))
-model = lsm.Model(family="poisson", position_var=1.0, intercept_sd=1.0)
 scans = {
     "GS": samplers.GS(),
     "RSG": samplers.RSG(),
     "MRSG 0.5": samplers.MRSG(q=0.5),
     "AMRSG": samplers.AMRSG(),
 }
-one_quiet_chain = {"chains": 1, "seed": 1, "progress": False, "check": False}
 found = {}
-for name, scan in scans.items():
-    fit = lsm.sample(pair, model, scan, draws=draws, warmup=5_000, **one_quiet_chain)
+for name, sampler in scans.items():
+    fit = lsm.sample(pair, model, sampler, draws=draws, warmup=5_000, seed=1, **one_quiet_chain)
     x = fit["posterior"]["position"].values[0, :, :, 0, 0]
     found[name, "intercept"] = fit["posterior"]["intercept"].values.ravel()
     found[name, "squared distance"] = np.sum((x[:, 0] - x[:, 1]) ** 2, axis=1)
@@ -98,6 +298,64 @@ for (name, quantity), values in found.items():
     error = values.std() / np.sqrt(bulk_ess(values[:, None])[0])
     close = abs(values.mean() - exact[quantity]) < 4 * error
     print(f"{name:9} mean {quantity} is {exact[quantity]:.3f}, within Monte Carlo error: {close}")
+
+# %% [markdown]
+# ## A rule of your own
+#
+# The paper's rule reads acceptance rates, but the moves tune every node to the same rate, which
+# leaves it little to read. Here is another idea. A node whose position is uncertain takes long
+# jumps and adds most to the error of the map, so update it more often. A rule receives the
+# [window](../docs/samplers.md#a-rule-of-your-own) since the last adaptation, and returns the next
+# $q$. **Change it, and run the cells again.**
+
+
+# %%
+def favour_the_uncertain(window):
+    jump = np.sqrt(window.squared_jump)
+    wanted = np.clip(0.5 * jump / jump.mean(), 0.05, 1)
+    return (window.q + wanted) / 2  # one window is noisy
+
+
+rules = {
+    "GS": samplers.GS(),
+    "AMRSG": samplers.AMRSG(),
+    "your rule": samplers.AMRSG(rule=favour_the_uncertain),
+}
+
+# %% [markdown]
+# The course is a network whose nodes differ: those in the crowded middle have many counts, and
+# those outside have few. We judge the distances between nodes, in two ways. One is the median ESS
+# per second. The other is how precisely a second of sampling estimates them: one over the product
+# of the time and their mean squared Monte Carlo error, which is variance over ESS.
+
+# %%
+cloud = np.random.default_rng(1).standard_normal((60, 2))
+course = lsm.simulate(model, position=cloud, intercept=3.0, seed=1)
+
+
+def lap(algorithm, seed):
+    length = {"warmup": race_iterations // 5, "draws": race_iterations * 4 // 5}
+    fit = lsm.sample(course, model, algorithm, **length, init=cloud, seed=seed, **one_quiet_chain)
+    x, seconds = fit.posterior["position"].values[0, :, :, 0, 0], fit.sample_stats.attrs["cpu_time"]
+    distances = np.linalg.norm(x - np.roll(x, 1, axis=1), axis=2)  # each node's to the one before
+    ess = bulk_ess(distances)
+    return {
+        "share": np.mean(fit.sample_stats.get("update_share", 1.0)),
+        "ess_rate": np.median(ess) / seconds,
+        "precision_rate": 1 / (seconds * np.mean(distances.var(axis=0) / ess)),
+    }
+
+
+laps = over_seeds(lap, runs, {"algorithm": rules})
+panels = {"ess_rate": "Median ESS per second", "precision_rate": "Precision per second"}
+charts.boxes(laps, {"share": "Share of nodes updated"} | panels, columns=3)
+plt.show()
+lines = []
+for (column, label), rival in itertools.product(panels.items(), ["AMRSG", "GS"]):
+    lead = ratio(laps, column, "your rule", rival)
+    verdict = lead.in_words("your rule wins", f"{rival} wins", "no winner")
+    lines.append(f"- {label}, your rule over {rival}: {lead}, so **{verdict}**.")
+Markdown("\n".join(lines) + f"\n\nBrackets hold 95% intervals over {runs} runs.")
 
 # %% [markdown]
 # ## The kernel of MRSG, exactly
