@@ -1,85 +1,106 @@
 # %% [markdown]
-# # Six case studies
+# # Case studies
 #
 # Every model here is one formula. The dyad from $i$ to $j$, in layer $l$ at time $t$, is drawn from
 # some family with the linear predictor
 #
-# $$\eta_{ijlt} = \alpha_{lt} + \beta^\top c_{ijlt} + a_i + b_j
-#   - \gamma_l \lVert x_{it} - x_{jt} \rVert^2:$$
+# $$\eta_{ijlt} = \alpha_{lt} - \sum_k w_{lk} (x_{itk} - x_{jtk})^2
+#   + \beta^\top c_{ijlt} + a_{ilt} + b_{jlt} + u_{ij}.$$
 #
-# an intercept, covariates, node effects and a distance between positions, which may cluster and
-# may move. Each study turns on the parts that its network calls for, and asks **whether they
-# predict dyads that the fit has not seen better than a simple method does.**
-#
-# The *log score* is the mean log probability of a held-out dyad; higher is better. The *AUC* is the
-# chance that a held-out tie is ranked above a held-out non-tie. For ties, the baseline is a
-# logistic regression on both ends' degrees, their shared partners, the tie in the other direction
-# and the pair's ties in other layers and times. It is simple, but no straw man.
+# The paper's model has the first two terms, in two coordinates of equal weight. The rest are
+# covariates, node effects and an effect for each pair. `Model.suggest` turns on the parts that a
+# network's shape allows, and learns how many coordinates it needs. **Does that predict dyads which
+# the fit has not seen better than the paper's model does, and better than a simple method?**
 
 # %%
 import os
 import warnings
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import asdict, replace
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pandas as pd
+import xarray as xr
 from IPython.display import Markdown, display
 
 import lsm
-from lsm import checks
-from lsm.paper import baselines
-from lsm.paper.contest import Contest, verdict
-from lsm.paper.style import use_style
+from lsm import checks, datasets
+from lsm.paper.large_figures import community_map
+from lsm.paper.output import Output
+from lsm.paper.runner import over_seeds
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # "test" tries one model a study, briefly
-data = os.environ.get("LSM_DATA_DIR", "../data")  # data/README.md lists the files
+data = os.environ.get("LSM_DATA_DIR")  # a folder with the files, or nothing to download them once
 seed = 1
+draws = {"test": 30, "reduced": 1_000, "full": 2_000}  # a chain; for each scale, or one number
+folds = {"test": 1, "reduced": 5, "full": 5}  # how many of the five are used
+splits = {"test": 1, "reduced": 10, "full": 10}  # of each network that SEAL was tried on
+seal_networks = ["USAir"]  # also PB, NS, Yeast and Power, which are larger and take much longer
 
 # %%
-use_style()
+draws, folds, splits = Output("case_studies", scale).sizes(draws, folds, splits)
+if data:
+    os.environ["LSM_DATA_DIR"] = str(data)
 warnings.formatwarning = lambda message, *_: f"{message}\n"
 pd.set_option("display.precision", 3)
-data, quick = Path(data), scale == "test"
-run = {"seed": seed, "progress": False}
+quick = scale == "test"
+run = {"draws": draws, "warmup": max(draws // 2, 30), "chains": 2, "progress": False}
 if quick:
-    run |= {"draws": 30, "warmup": 60, "chains": 1, "check": False}
-contest = Contest(run, quick)  # five-fold cross-validation of some models beside a baseline
+    run |= {"chains": 1, "init": "prior", "check": False}
+
+# %% [markdown]
+# ## The contest
+#
+# We hide a fifth of the dyads, predict them from the rest, and do that five times. The *log score*
+# is the mean log probability of a hidden dyad; higher is better. The *AUC* is the chance that a
+# hidden tie is ranked above a hidden non-tie. `converged` is the share of the fits that pass the
+# convergence check.
+#
+# For ties, the baseline is a logistic regression on both ends' degrees, their shared partners, the
+# tie in the other direction and the pair's ties in other layers and times. It is simple, but no
+# straw man.
+
+# %%
+tables = {}
+
+
+def contest(study, network, models, held=None):
+    """Rank `models` and the baseline, which gets the suggested model's covariates."""
+    held = held or checks.folds(network, 5, seed=seed)[:folds]
+    baselines = {"baseline": lambda fold: checks.baseline(fold, model=models["suggested"])}
+    tried = {"suggested": models["suggested"]} if quick else models
+    tables[study] = table = checks.cross_validate(
+        network, tried, folds=held, baselines=baselines, seed=seed, **run | {"check": False}
+    )
+    best, second = table.index[:2]
+    lead, se = -table.loc[second, "difference"], table.loc[second, "difference_se"]
+    outcome = "leads" if lead > 2 * se else "cannot be told from"
+    verdict = f"The best, *{best}*, **{outcome}** *{second}*: {lead:+.3f} ± {se:.3f} a dyad."
+    display(table, Markdown(verdict))
+
 
 # %% [markdown]
 # ## Sampson's monks: direction, time and clusters
 #
-# Sampson (1969) asked 18 novices, three times, whom they liked most. He saw three factions. We let
-# the positions walk from wave to wave, and try priors of two and three tight clusters.
-#
-# The file's labels end in each monk's number but are not in that order. We take the rows of the
-# three liking matrices to follow the numbers: only then do the groups that they show carry the
-# names of Sampson's factions.
+# Sampson (1969) asked 18 novices, three times, whom they liked most. He saw three factions, so we
+# also try a prior of three tight clusters.
 
 # %%
-sampson = lsm.network(data / "SAMPSON.DAT").to_xarray()
-names = sorted(sampson["source"].values, key=lambda name: int(name.split("_")[1]))
-sampson = sampson.assign_coords(source=names, target=names)
-monks = lsm.network([sampson.sel(layer=f"SAMPLK{wave}") for wave in (1, 2, 3)], weight=False)
-three = lsm.Model(clusters=3, position_var=lsm.InverseGamma(2, 0.2))
-models = {
-    "plain": lsm.Model(),
-    "2 clusters": replace(three, clusters=2),
-    "3 clusters": three,
-    "3 clusters, node effects": replace(three, node_effects=True),
-}
-table = contest("Sampson", monks, models, baselines.logistic)
-display(table, verdict(table))
+monks = datasets.sampson()
+factions = lsm.Model(clusters=3, position_var=lsm.InverseGamma(2, 0.2), node_effects=True)
+models = {"paper's": lsm.Model(), "3 clusters": factions, "suggested": lsm.Model.suggest(monks)}
+print(models["suggested"])
+contest("Sampson", monks, models)
 
 # %% [markdown]
-# The baseline knows whether this very monk named that one in another wave. The model has no term
-# for a single pair, and can say so only by moving the two together. What it gives instead is a map,
-# and each monk's probability of belonging to each group.
+# The baseline knows whether this very monk named that one in another wave, and so do the suggested
+# model's pair effects. The clusters offer something else: each monk's probability of belonging to
+# each group.
 
 # %%
-fit = lsm.sample(monks, models["3 clusters, node effects"], **run)
+fit = lsm.sample(monks, factions, seed=seed, **run)
 lsm.plot.positions(fit, time=2, uncertainty=None)
 membership = lsm.results.membership(fit)
 likeliest = membership.max(axis=1).groupby(membership.idxmax(axis=1))
@@ -87,36 +108,30 @@ lines = (f"- {', '.join(group.index)} (each at least {group.min():.2f})" for _, 
 Markdown("\n".join(lines))
 
 # %% [markdown]
-# ## Lazega's lawyers: covariates and node effects
+# ## Lazega's lawyers: covariates
 #
 # Lazega (2001) recorded who worked with whom among the 71 lawyers of a firm, with each one's
 # office, practice and status. Covariates take what these explain, and leave the rest to the
-# positions. The baseline gets the same covariates.
+# positions. With `dim=0` there are no positions: that is the regression to compare with.
 
 # %%
-columns = ["status", "gender", "office", "years", "age", "practice", "school"]
-people = pd.read_csv(data / "ELattr.dat", sep=r"\s+", header=None, index_col=0)
-people = people.set_axis(columns, axis=1).assign(partner=lambda table: table["status"] == 1)
-lawyers = lsm.network(np.loadtxt(data / "ELwork.dat"), nodes=people)
-known = lsm.Model(
-    covariates={
-        "same office": ("match", "office"),
-        "same practice": ("match", "practice"),
-        "same gender": ("match", "gender"),
-        "partners": ("sum", "partner"),
-        "decades apart": ("absdiff", people["age"] / 10),
-    }
-)
-models = {
-    "plain": lsm.Model(),
-    "covariates": known,
-    "covariates, node effects": replace(known, node_effects=True),
+lawyers = datasets.lazega()
+known = {
+    "same office": ("match", "office"),
+    "same practice": ("match", "practice"),
+    "same gender": ("match", "gender"),
+    "partners": ("sum", "partner"),
+    "decades apart": ("absdiff", "decades"),
 }
-table = contest("Lazega", lawyers, models, lambda held: baselines.logistic(held, known))
-display(table, verdict(table))
+models = {
+    "paper's": lsm.Model(),
+    "no positions": lsm.Model.suggest(lawyers, covariates=known, dim=0),
+    "suggested": lsm.Model.suggest(lawyers, covariates=known),
+}
+contest("Lazega", lawyers, models)
 
 # %%
-fit = lsm.sample(lawyers, models["covariates, node effects"], **run)
+fit = lsm.sample(lawyers, models["suggested"], seed=seed, **run)
 lsm.results.parameter(fit, "coefficient").set_index("covariate")
 
 # %% [markdown]
@@ -124,143 +139,261 @@ lsm.results.parameter(fit, "coefficient").set_index("covariate")
 # and see whether the real one could be among them.
 
 # %%
-check = checks.posterior_predictive(fit, draws=10 if quick else 200)
+check = checks.posterior_predictive(fit, draws=draws // 5)
 lsm.plot.posterior_predictive(check)
 inside = check.query("observed > 0").eval("lower <= observed <= upper")
 Markdown(f"The 90% bands hold {inside.sum()} of the {len(inside)} counts that are not zero.")
 
 # %% [markdown]
-# ## The Aarhus department: layers and absent nodes
+# ## The Aarhus department: what each part adds
 #
 # Magnani, Micenkova and Rossi (2013) recorded five relations among 61 employees. Many have no
 # Facebook friend or co-author there, and we take someone with no tie in a layer to be absent from
-# it. Should the layers share one map, share it with a scale for each, or have a map each?
+# it. We go from the paper's model to the suggested one, a part at a time.
 
 # %%
-ties = pd.read_csv(data / "CS-Aarhus_multiplex.edges", sep=" ", names=["layer", "i", "j", "tie"])
-ties["layer"] = ties["layer"].map(
-    dict(enumerate(["lunch", "Facebook", "papers", "leisure", "work"], 1))
-)
-aarhus = lsm.network(ties, source="i", target="j", layer="layer", weight=False, absent="unlisted")
-models = {
-    "a map each": lsm.Model(positions="per-layer"),
-    "one map": lsm.Model(),
-    "one map, scaled": lsm.Model(distance_coefficients=True),
-    "one map, scaled, node effects": lsm.Model(distance_coefficients=True, node_effects=True),
+aarhus = datasets.aarhus()
+parts = {
+    "+ node effects": {"node_effects": True},
+    "+ up to 8 coordinates": {"dim": 8, "shrinkage": True},
+    "+ their weights by layer": {
+        "distance_coefficients": "per-coordinate",
+        "distance_coefficient_sd": 1.0,
+    },
+    "+ node effects by layer": {"effects_vary": True},
 }
-table = contest("Aarhus", aarhus, models, baselines.logistic)
-display(table, verdict(table))
-
-# %% [markdown]
-# Here too the baseline sees the same pair in the other layers. The model says something else: a
-# layer's coefficient is how much distance matters in it, relative to the first. This posterior has
-# several modes, so heed any warning.
+models = {"paper's": (model := lsm.Model())}
+for name, part in parts.items():
+    models[name] = model = replace(model, **part)
+models["suggested"] = lsm.Model.suggest(aarhus)
+contest("Aarhus", aarhus, models)
 
 # %%
-fit = lsm.sample(aarhus, models["one map, scaled, node effects"], **run)
-lsm.results.parameter(fit, "distance_coefficient").set_index("layer")
+table = tables["Aarhus"]
+steps = table.loc[[name for name in models if name in table.index]]
+ax = plt.subplots(figsize=(7, 2.4))[1]
+ax.errorbar(steps["log_score"], steps.index, xerr=steps["difference_se"], fmt="o-")
+ax.axvline(table.loc["baseline", "log_score"], color="grey", ls="--", label="baseline")
+ax.set(xlabel="Held-out log score, with the standard error of its gap to the best")
+ax.invert_yaxis()
+ax.legend()
+gains = steps["log_score"].diff().dropna()
+last = [name for name, value in asdict(models["suggested"]).items() if value != asdict(model)[name]]
+Markdown(
+    f"In this order, the steps add {', '.join(f'{gain:+.3f}' for gain in gains)} a dyad. "
+    f"The last one sets `{'` and `'.join(last)}`."
+)
 
 # %% [markdown]
-# ## Erasmus exchanges: choosing a family
+# ## Air routes: against a graph neural network
+#
+# SEAL (Zhang and Chen 2018) is a neural network built to predict links. We follow its protocol:
+# turn a tenth of the ties into zeros, fit, and rank those ties against as many non-ties. The simple
+# rival here is resource allocation, which counts a pair's shared partners, each divided by its
+# degree. SEAL's figures are the published ones, from ten other random splits.
+
+# %%
+PUBLISHED = {"USAir": 0.9662, "PB": 0.9472, "NS": 0.9885, "Yeast": 0.9791, "Power": 0.8761}
+
+
+def one_split(network, seed):
+    held = checks.hold_out(network, 0.1, non_ties=len(network.edges) // 10, seed=seed)
+    train = lsm.network(held.train.edges, nodes=network.nodes)  # what is hidden counts as zero
+    pairs = held.table[["source", "target"]]
+    graph = nx.from_pandas_edgelist(train.edges)
+    graph.add_nodes_from(train.nodes)
+    shared = nx.resource_allocation_index(graph, pairs.values.tolist())
+    row = {"resource allocation": held.auc([index for *_, index in shared])}
+    for name, model in {"paper's": lsm.Model(), "suggested": lsm.Model.suggest(train)}.items():
+        fit = lsm.sample(train, model, seed=seed, cores=1, **run | {"check": False})
+        row[name] = held.auc(lsm.predict(fit, pairs)["mean"])
+    return row
+
+
+networks = {name: datasets.seal(name) for name in seal_networks}
+areas = over_seeds(one_split, splits, {"network": networks}).drop(columns=["run", "host"])
+mean, se = (areas.groupby("network", sort=False).agg(how) for how in ("mean", "sem"))
+lines = (
+    f"- {name}: the suggested model's AUC is {auc:.3f} ± {se.loc[name, 'suggested']:.3f} over "
+    f"{splits} splits, against SEAL's {PUBLISHED[name]:.3f}."
+    for name, auc in mean["suggested"].items()
+)
+display(mean.assign(SEAL=PUBLISHED), Markdown("\n".join(lines)))
+
+# %% [markdown]
+# ## Erasmus exchanges: a regression for flows
 #
 # The weights count the people who went from one of 35 countries to another (European Commission,
-# converted by Vladimir Batagelj). Nearly every pair has a flow, so AUC says nothing here, and size
-# matters most, so every model has sender and receiver effects. The baseline is a gravity model:
-# those effects alone, fitted to the log flows by least squares.
+# converted by Vladimir Batagelj). Nearly every pair has a flow, so AUC says little here. The
+# baseline is a gravity model: an effect for each sender and receiver, fitted to the log flows.
 
 # %%
-with warnings.catch_warnings(action="ignore"):  # of the flows within a country, which are dropped
-    erasmus = lsm.network(data / "ErasmusFlows.net")
-models = {name: lsm.Model(name, node_effects=True) for name in ("poisson", "negative-binomial")}
-table = contest(
-    "Erasmus, counts", erasmus, models, lambda held: baselines.gravity(held, counts=True)
-)
-display(table.drop(columns="auc"), verdict(table))
+erasmus = datasets.erasmus()
+models = {"paper's": lsm.Model("poisson"), "suggested": lsm.Model.suggest(erasmus)}
+contest("Erasmus", erasmus, models)
 
 # %% [markdown]
-# The flows can also be taken as amounts, here in thousands. Densities cannot be compared with
-# probabilities, so this is a contest of its own. Two of these families leave zeros out, so we mark
-# the few zeros as missing for all three.
-
-# %%
-flows = erasmus.to_xarray()
-amounts = lsm.network(flows.where(flows > 0) / 1000)
-families = ["normal", "truncated-normal", "log-normal"]
-models = {name: lsm.Model(name, node_effects=True) for name in families}
-table = contest(
-    "Erasmus, amounts", amounts, models, lambda held: baselines.gravity(held, counts=False)
-)
-display(table.drop(columns="auc"), verdict(table))
-
-# %%
-fit = lsm.sample(amounts, models["log-normal"], **run)
-lsm.plot.positions(fit, edges=False, uncertainty=None, ax=plt.subplots(figsize=(7, 7))[1])
-lsm.plot.posterior_predictive(fit)
-# %% [markdown]
-# ## Davis's women: two kinds of node, and the dimension
+# A student of migration asks something else: how do flows fall with distance, and rise with a
+# common language? Large countries send and receive more in any case, so the **offset** is the flow
+# that the two countries' totals alone would give:
 #
-# Davis, Gardner and Gardner (1941) listed which of 14 events each of 18 women attended. Women and
-# events share one space. How many dimensions do so few ties support?
+# $$\log \mathrm{E}\, y_{ij} = \log \frac{y_{i+}\, y_{+j}}{y_{++}} + \alpha
+#   + \beta_1 \log \mathrm{km}_{ij} + \beta_2\, \mathrm{language}_{ij} + u_{ij}.$$
+#
+# The flows $i \to j$ and $j \to i$ share the pair effect $u_{ij}$. That is **reciprocity**: two
+# countries can be close for reasons that no covariate holds.
 
 # %%
-davis = lsm.network(data / "davis.csv", bipartite=True)
-models = {f"dim {dim}": lsm.Model(dim=dim) for dim in (1, 2, 3)}
-models["dim 1, node effects"] = lsm.Model(dim=1, node_effects=True)
-models["dim 2, node effects"] = lsm.Model(dim=2, node_effects=True)
-table = contest("Davis", davis, models, baselines.logistic)
-display(table, verdict(table))
+capitals = {  # degrees north and east
+    "Austria": (48.2, 16.4), "Belgium": (50.8, 4.4), "Bulgaria": (42.7, 23.3),
+    "Croatia": (45.8, 16.0), "Cyprus": (35.2, 33.4), "Czechia": (50.1, 14.4),
+    "Denmark": (55.7, 12.6), "Estonia": (59.4, 24.8), "Finland": (60.2, 24.9),
+    "France": (48.9, 2.4), "Germany": (52.5, 13.4), "Greece": (38.0, 23.7),
+    "Hungary": (47.5, 19.0), "Iceland": (64.1, -21.9), "Ireland": (53.3, -6.3),
+    "Italy": (41.9, 12.5), "Latvia": (56.9, 24.1), "Liechtenstein": (47.1, 9.5),
+    "Lithuania": (54.7, 25.3), "Luxembourg": (49.6, 6.1), "Malta": (35.9, 14.5),
+    "Netherlands": (52.4, 4.9), "North Macedonia": (42.0, 21.4), "Norway": (59.9, 10.8),
+    "Poland": (52.2, 21.0), "Portugal": (38.7, -9.1), "Romania": (44.4, 26.1),
+    "Serbia": (44.8, 20.5), "Slovakia": (48.1, 17.1), "Slovenia": (46.1, 14.5),
+    "Spain": (40.4, -3.7), "Sweden": (59.3, 18.1), "Türkiye": (39.9, 32.9),
+    "United Kingdom": (51.5, -0.1),
+}  # fmt: skip
+languages = [  # countries that share an official one
+    ["Austria", "Belgium", "Germany", "Liechtenstein", "Luxembourg"],
+    ["Belgium", "France", "Luxembourg"],
+    ["Belgium", "Netherlands"],
+    ["Cyprus", "Greece"],
+    ["Cyprus", "Türkiye"],
+    ["Finland", "Sweden"],
+    ["Ireland", "Malta", "United Kingdom"],
+]
+countries = list(capitals)  # without "Rest of the world"
+flows = erasmus.to_xarray().sel(source=countries, target=countries, layer=0, time=0, drop=True)
+expected = flows.sum("target") * flows.sum("source") / flows.sum()
+
+north, east = np.radians(list(capitals.values())).T
+place = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+km = 6371 * np.arccos((place @ place.T).clip(max=1)) + np.eye(len(place))  # no log of zero
+speaks = np.array([np.isin(countries, group) for group in languages])
+
+gravity = lsm.Model(
+    "negative-binomial",
+    dim=0,
+    offset=np.log(expected),
+    covariates={"log km": np.log(km), "common language": 1.0 * (speaks.T @ speaks)},
+    standardize=True,
+)
+models = {"independent flows": gravity, "reciprocity": replace(gravity, pair_effects=True)}
+fits = {name: lsm.sample(lsm.network(flows), m, seed=seed, **run) for name, m in models.items()}
+slopes = {name: lsm.results.parameter(fit, "coefficient") for name, fit in fits.items()}
+slopes = pd.concat({name: table.set_index("covariate") for name, table in slopes.items()})
+display(slopes)
 
 # %% [markdown]
-# ## A Kenyan household: forecasts
+# Which of the two to believe? Draw flows from each, with fresh pair effects, and see whether their
+# two directions agree as closely as the real ones do.
+
+# %%
+lines = []
+for name, fit in fits.items():
+    options = {"draws": draws // 5, "fresh_pair_effects": True}
+    band = checks.posterior_predictive(fit, "weight reciprocity", **options).iloc[0]
+    holds = "holds" if band["lower"] <= band["observed"] <= band["upper"] else "misses"
+    lines.append(
+        f"- With {name}, the 90% band of that correlation is {band['lower']:.2f} to "
+        f"{band['upper']:.2f}, which {holds} the observed {band['observed']:.2f}."
+    )
+distance, language = slopes.loc["reciprocity"].loc[["log km", "common language"], "mean"]
+wider = slopes.loc["reciprocity", "sd"] / slopes.loc["independent flows", "sd"]
+Markdown(
+    "\n".join(lines) + f"\n\nWith reciprocity, twice the distance multiplies a flow by "
+    f"{2**distance:.2f}, and a common language by {np.exp(language):.1f}. The slopes' standard "
+    f"deviations are {wider.min():.2f} to {wider.max():.2f} times those under independent flows."
+)
+
+# %% [markdown]
+# ## A Kenyan household: a forecast
 #
 # Kiti et al. (2016) recorded contacts among 29 people on three days. We fit the hours up to 17 and
-# forecast the three evening hours of each day. The positions walk on. Each day keeps its last
-# intercept, or is given its mean so far. The baseline is the share of all earlier hours in which
-# the pair met, counting one more hour at the household's average.
+# forecast the three evening hours of each day. In the paper's model the positions walk on, and a
+# new hour's intercept has only its prior. The suggested model keeps one map, and its intercepts and
+# node effects revert to their levels. The baseline is the share of earlier hours in which the pair
+# met.
 
 # %%
-kenya = lsm.datasets.kenya().to_xarray()
-past, evening = kenya.sel(time=slice(17)), [18, 19, 20]
-fit = lsm.sample(lsm.network(past), **run)
-usual = fit.posterior["intercept"].mean(["chain", "draw", "time"])
-share = (past.sum(["layer", "time"]) + past.mean()) / (past[0, 0].size + 1)
-forecasts = {
-    "last intercept": lsm.predict(fit, times=evening),
-    "mean intercept": lsm.predict(fit, times=evening, intercept=usual),
-    "baseline": share,
-}
-table = contest.of_forecasts("Kenya, evenings", kenya.sel(time=evening), forecasts)
-display(table, verdict(table))
+kenya, evening = datasets.kenya(), [18, 19, 20]
+models = {"paper's": lsm.Model(), "suggested": lsm.Model.suggest(kenya)}
+contest("Kenya, evenings", kenya, models, held=[checks.hold_out(kenya, times=evening)])
 
 # %% [markdown]
-# Or count the hours, out of 14, in which a pair met on a day. That is a binomial weight, and the
-# third day can be forecast from the first two. The baseline is their mean.
+# A forecast should also say how unsure it is. Each posterior draw gives one possible evening, and
+# we count its contacts.
 
 # %%
-hours = kenya.sum("time").rename(layer="time")
-fit = lsm.sample(lsm.network(hours.sel(time=[1, 2])), lsm.Model("binomial", trials=14), **run)
-forecasts = {"binomial": lsm.predict(fit, times=3), "baseline": hours.sel(time=[1, 2]).mean("time")}
-pairs = np.triu_indices(len(hours), 1)
-third = hours.sel(time=3).values[pairs]
-errors = {name: each.squeeze().values[pairs] - third for name, each in forecasts.items()}
-(pd.DataFrame(errors).pow(2).mean() ** 0.5).to_frame("root mean square error, in hours")
+contacts = kenya.to_xarray()
+fit = lsm.sample(lsm.network(contacts.sel(time=slice(17))), models["suggested"], seed=seed, **run)
+rng, upper = np.random.default_rng(seed), contacts["source"] < contacts["target"]
+evenings = []
+for draw in range(0, draws, 5):
+    chance = lsm.predict(fit.isel(chain=[0], draw=[draw]), times=evening, seed=draw)
+    evenings.append(((rng.random(chance.shape) < chance) & upper).sum(["source", "target"]))
+low, middle, high = xr.concat(evenings, "draw").quantile([0.05, 0.5, 0.95], "draw")
+observed = contacts.where(upper).sum(["source", "target"])
+
+axes = plt.subplots(1, 3, figsize=(7, 2.5), sharey=True)[1]
+for ax, day in zip(axes, kenya.layers, strict=True):
+    ax.fill_between(evening, low.loc[day], high.loc[day], alpha=0.25, lw=0, label="90% interval")
+    ax.plot(evening, middle.loc[day], label="forecast")
+    ax.plot(kenya.times, observed.loc[day], "k.-", lw=0.5, label="observed")
+    ax.set(title=f"Day {day}", xlabel="Hour", xticks=range(8, 21, 2))
+axes[0].set_ylabel("Pairs in contact")
+ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+inside = (low <= observed) & (observed <= high)
+Markdown(
+    f"The intervals hold {int(inside.sum())} of the {inside.size} evening counts, and "
+    f"{int((observed > middle).sum())} lie above the forecast. The model knows nothing of supper."
+)
+
+# %% [markdown]
+# ## Email in a research institution: a map
+#
+# Yin et al. (2017) published who wrote to whom among 1,005 people, and each one's department. We
+# fit two coordinates, and node effects for how widely each one writes. The fit does not see the
+# departments. It is one chain: another may arrange them differently, so trust who is close to whom.
+
+# %%
+email = datasets.email_eu_core(directed=False)
+one_chain = run | {"chains": 1, "draws": draws // 4, "check": False}
+fit = lsm.sample(email, lsm.Model(node_effects=True), seed=seed, **one_chain)
+xy = fit.posterior["position"].mean(["chain", "draw", "layer", "time"]).values
+department = email.node_data["department"]
+community_map(email, xy, department, "Department (people)")
+
+gaps = np.linalg.norm(xy[:, None] - xy, axis=-1) + np.diag(np.full(len(xy), np.inf))
+alike = np.mean(department.values == department.values[gaps.argmin(axis=1)])
+chance = np.sum(department.value_counts(normalize=True) ** 2)
+Markdown(
+    f"The nearest person on the map is of the same department for {alike:.0%} of the people, "
+    f"where chance would give {chance:.0%}."
+)
 
 # %% [markdown]
 # ## The tally
 #
-# The positions gain most where each pair is seen once and the network has a geography. Where a pair
-# is seen again and again, in waves, layers or hours, its own record is hard to beat.
-#
-# Below is each study's best model beside its baseline. The best was chosen on the same held-out
-# dyads, which flatters it a little, and the standard errors treat dyads as independent, which they
-# are not.
+# Held-out log scores, from the contests above. Their standard errors treat dyads as independent,
+# which they are not.
 
 # %%
-tally = contest.tally()
+tally = pd.DataFrame({study: table["log_score"] for study, table in tables.items()}).T
+tally = tally.filter(["paper's", "baseline", "suggested"])
+wins = tally.drop(columns="suggested").lt(tally["suggested"], axis=0).sum()
 display(tally)
+Markdown(
+    f"Of {len(tally)} contests, the suggested model scores higher than "
+    + ", and than ".join(f"the {rival} in {count}" for rival, count in wins.items())
+    + "."
+)
 
 # %% tags=["nbval-check-output"]
 print("Contests:", len(tally))
-print(
-    "Every score is finite:", bool(np.isfinite(tally[["log score", "baseline's"]]).all(axis=None))
-)
+print("Every score is finite:", bool(np.isfinite(tally).all(axis=None)))
