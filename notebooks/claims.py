@@ -4,7 +4,8 @@
 # Each claim becomes one or more measures, each with a 95% interval over runs (Student's, on the
 # logarithm for a ratio, with runs paired by seed). A part **holds** if its interval lies wholly
 # where its rule says, **does not hold** if it lies wholly elsewhere, and is otherwise
-# **undecided**. A claim holds if all its parts do, and does not hold if any one does not.
+# **undecided**, as is a part that needs a program which is not installed. A claim holds if all its
+# parts do, and does not hold if any one does not.
 #
 # The paper's words need numbers. These margins were fixed before the studies ran:
 #
@@ -27,7 +28,7 @@ import os
 import numpy as np
 from IPython.display import Markdown
 
-from lsm.paper.evidence import Check, mean, ratio, with_rates
+from lsm.paper.evidence import NOT_RUN, Check, mean, ratio, with_rates
 from lsm.paper.ledger import Ledger
 from lsm.paper.output import Output
 
@@ -53,12 +54,13 @@ circle, random, layers, ks, sizes, dials, peers = (
     with_rates(out.latest(name))
     for name in ("circle", "random", "multilayer", "ks", "sizes", "dials", "peers")
 )
-kenya, hours = out.latest("kenya_runs"), out.latest("kenya_intercepts")
+kenya, hours, mirrors = map(out.latest, ["kenya_runs", "kenya_intercepts", "mirror_runs"])
 
 
 def versus(table, column, top, bottom, rule, where=""):
     label = f"{WORDS.get(column, column)}, {top} / {bottom}{where and ', ' + where}"
-    return Check(label, ratio(table, column, top, bottom), **rule)
+    ran = {top, bottom} <= set(table["algorithm"])
+    return Check(label, ratio(table, column, top, bottom) if ran else NOT_RUN, **rule)
 
 
 def saving(table, name, least, where=""):
@@ -190,8 +192,9 @@ ledger.test(
 
 # %%
 winners = ["AMRSG", "B-AMRSG 4"]
-least_error = means(circle, "mse_time").drop(winners).idxmin()
-most_precise = means(circle, "precision_rate").drop(winners).idxmax()
+others = ["GS", "MRSG 0.25", "MRSG 0.5", "B-MRSG 4", "B-MRSG 2", "B-AMRSG 2"]
+least_error = means(circle, "mse_time")[others].idxmin()
+most_precise = means(circle, "precision_rate")[others].idxmax()
 ledger.test(
     "AMRSG and B-AMRSG 4 are best per unit of time",
     *(versus(circle, "mse_time", name, least_error, LESS) for name in winners),
@@ -199,7 +202,7 @@ ledger.test(
     paper="slightly",
     size=circle.attrs["size"],
     otherwise=f"""Each is compared with the best of the other six. An adaptive scan ends up as its
-    fixed twin, so it cannot stand apart from it. By ESS per second the best of all eight is
+    fixed twin, so it cannot stand apart from it. By ESS per second the best of all is
     {means(circle, "ess_rate").idxmax()} on the circle and {means(random, "ess_rate").idxmax()} on
     the random layout.""",
 )
@@ -218,16 +221,20 @@ ledger.test(
 )
 
 # %%
+mirrored = mirrors.groupby("start")["mirrored"].agg(lambda runs: f"{runs.sum()} of {len(runs)}")
 ledger.test(
     "Positions and intercepts are recovered",
     Check("root mean squared error of positions", mean(adaptive["position_error"]), below=0.05),
     Check("largest error of an intercept", mean(adaptive["intercept_error"]), below=0.15),
     paper="Figure 6",
     size=layers.attrs["size"],
-    otherwise=f"""The median run's error in the positions is
+    otherwise=f"""At the first time, the median run's error in the positions is
     {adaptive["position_error"].median():.3f}. But {(adaptive["position_error"] > 0.1).mean():.0%}
     of runs end more than 0.1 away: from the paper's start at the origin, one time can come out as
-    the mirror image of the next. The intercepts do not suffer, since a mirror keeps distances.""",
+    the mirror image of the next. Some time does in {mirrored["origin"]} shorter runs from the
+    origin, and in {mirrored["default"]} from the package's default start
+    ([figure](../figures/one_time_mirrors_the_next.png)). A mirror keeps distances, so it leaves the
+    intercepts alone.""",
 )
 
 # %% [markdown]
@@ -282,8 +289,12 @@ ledger.test(
 
 # %%
 small, large = peers["nodes"].min(), peers["nodes"].max()
-with_stan = at(peers, peers.loc[peers["algorithm"] == "Stan", "nodes"].max())
+stan = peers[peers["algorithm"] == "Stan"]
+with_stan = at(peers, stan["nodes"].max() if len(stan) else large)
 where = f"N = {with_stan['nodes'].max()}"
+pace = means(at(peers, small), "seconds")
+pace = (pace / pace["AMRSG"]).drop("AMRSG")
+worth = means(with_stan, "position_ess") / means(with_stan, "iterations")
 ledger.test(
     "AMRSG overtakes latentnet above 1,000 nodes; Stan is slowest but most accurate",
     versus(at(peers, small), "seconds", "AMRSG", "latentnet", MORE, f"N = {small}"),
@@ -292,14 +303,11 @@ ledger.test(
     *(versus(with_stan, "mse", "Stan", name, LESS, where) for name in ("AMRSG", "latentnet")),
     paper="Figures B.1 and B.2",
     size=peers.attrs["size"],
-    otherwise=f"""There is no crossing: this AMRSG is already
-    {ratio(at(peers, small), "seconds", "latentnet", "AMRSG").value:.0f} times as fast as latentnet
-    at {small} nodes, as it updates only some nodes and evaluates the likelihood more cheaply.
+    otherwise=f"""Relative to AMRSG, a run at {small} nodes takes:
+    {", ".join(f"{name} {x:.1f}" for name, x in pace.items()) or "no peer was run"}.
     The MSE of draws is a property of the posterior, so samplers that have converged must agree on
-    it, and one that is still near the mode scores lower. Stan's real merit is its mixing:
-    {(means(with_stan, "position_ess") / means(with_stan, "iterations"))["Stan"]:.2f} effective
-    draws an iteration, against
-    {(means(with_stan, "position_ess") / means(with_stan, "iterations"))["AMRSG"]:.3f}.""",
+    it, and one that is still near the mode scores lower. Mixing tells them apart. In effective
+    draws an iteration: {", ".join(f"{name} {x:.3f}" for name, x in worth.items())}.""",
 )
 
 # %% [markdown]
@@ -310,11 +318,13 @@ ledger.test(
 
 # %%
 lines = ["## When does a partial scan pay?", f"From {dials.attrs['size']}, started at the truth."]
+winning = {"position": set(), "intercept": set()}
 for layout, table in dials.groupby("layout"):
-    partial = [name for name in table["algorithm"].unique() if not name.startswith("GS")]
+    partial = [name for name in table["algorithm"].unique() if "MRSG" in name]
     for what in ("position", "intercept"):
         rates = {name: ratio(table, f"{what}_rate", name, "GS") for name in partial}
         wins = [name for name in partial if rates[name].low > 1 + gain]
+        winning[what] |= set(wins)
         best = max(partial, key=rates.get)
         lines.append(
             f"- {layout.capitalize()} layout, {what} ESS per second: {len(wins)} of {len(partial)} "
@@ -322,9 +332,11 @@ for layout, table in dials.groupby("layout"):
         )
 counts = dials[dials["layout"] == "circle"]
 half = {x: ratio(counts, f"{x}_rate", "MRSG q=0.5", "GS").value for x in ("position", "intercept")}
+advice = ", ".join(sorted(winning["position"]))
+advice = f"these beat GS somewhere: {advice}" if advice else "none is worth the change: keep GS"
+rarely = ratio(counts, "position_ess", "AMRSG c=0 u=1000", "AMRSG c=0 u=10")
 lines += [
-    "**Which q?** For positions, none is worth the change: keep GS. If the intercepts are what you "
-    "report and the ties are counts, a partial scan trades one for the other: q = 0.5 gives "
+    f"**Which q?** For positions, {advice}. On the circle's counts, q = 0.5 gives "
     f"{half['intercept']:.2f} times the intercept's ESS per second for {half['position']:.2f} "
     "times the positions'.",
     "**Which c?** It is q by another name, since q tends to 1 / (1 + e^c). "
@@ -332,9 +344,8 @@ lines += [
         f"c = {c} updates {means(counts, 'share')[f'AMRSG c={c} u=100']:.0%}" for c in (-2, 0, 2)
     )
     + " of the nodes.",
-    "**Which u?** Keep the default. With u = 1,000 the positions' ESS is "
-    f"{ratio(counts, 'position_ess', 'AMRSG c=0 u=1000', 'AMRSG c=0 u=10')} times that "
-    "with u = 10.",
+    f"**Which u?** With u = 1,000 the positions' ESS is {rarely} times that with u = 10, so "
+    + rarely.in_words("adapt rarely.", "adapt often.", "keep the default."),
 ]
 answer = "\n\n".join(lines)
 Markdown(answer)
@@ -349,4 +360,5 @@ Markdown(ledger.summary())
 # %% tags=["nbval-check-output"]
 table = ledger.table()
 print(table["claim"].nunique(), "claims tested")
-print("Every estimate is a number:", bool(np.isfinite(table["estimate"]).all()))
+own = table[~table["measure"].str.contains("latentnet|Stan")]
+print("Every estimate that needs no peer is a number:", bool(np.isfinite(own["estimate"]).all()))

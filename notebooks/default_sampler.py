@@ -8,27 +8,36 @@
 # %%
 import os
 
+import networkx as nx
+import numpy as np
+import pandas as pd
 from IPython.display import Markdown
 
+import lsm
 from lsm import samplers
-from lsm.paper import charts, remedies
-from lsm.paper.bench.race import race
+from lsm.paper import charts, metrics
 from lsm.paper.evidence import ratio
+from lsm.paper.inputs import peers_present
 from lsm.paper.output import Output
-from lsm.paper.peers import PEERS
-from lsm.paper.peers.comparison import installed
-from lsm.paper.remedies import Trial
+from lsm.paper.peers import PEERS, Settings, Start, latentnet_prior
+from lsm.paper.runner import SAMPLER_CODE, over_seeds
+from lsm.paper.sampler_figures import MEASURES, gains_figure, ridge_figure
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-runs = None  # None takes the scale's count, below
-sizes = None
+nodes = {"test": 40, "reduced": 120, "full": 120}  # a size for each scale, or one value for all
+runs = {"test": 2, "reduced": 3, "full": 6}  # with and without each remedy
+iterations = {"test": 300, "reduced": 2_000, "full": 4_000}  # of each chain in those runs
+sizes = {"test": [20, 40], "reduced": [30, 60, 120], "full": [30, 60, 120, 250]}  # in the race
+race_iterations = {"test": 1_000, "reduced": 10_000, "full": 20_000}
+peer_minutes = {"test": 0, "reduced": 0.25, "full": 5}  # to which a peer's run may grow
 
 # %%
 out = Output("default_sampler", scale)
-runs = runs or out.pick(test=2, reduced=3, full=6)
-sizes = sizes or out.pick(test=[20, 40], reduced=[30, 60, 120], full=[30, 60, 120, 250])
+nodes, runs, iterations, sizes = out.sizes(nodes, runs, iterations, sizes)
+race_iterations, peer_minutes = out.sizes(race_iterations, peer_minutes)
+print(out)
 
 # %% [markdown]
 # ## The ridge
@@ -43,16 +52,31 @@ sizes = sizes or out.pick(test=[20, 40], reduced=[30, 60, 120], full=[30, 60, 12
 # stretches the layout and raises $\alpha$ together.
 
 # %%
-case = out.pick(test="random 40", reduced="random 120", full="random 120")
+quiet = {"cores": 1, "progress": False, "check": False}
+
+
+def random_layout(nodes):
+    """The paper's network of binary ties."""
+    position = np.random.default_rng(1).standard_normal((nodes, 2))
+    return lsm.simulate(position=position, intercept=5.0, seed=1001)
+
+
+def path(algorithm, seed):
+    length = {"draws": 1500, "warmup": 2000, "chains": 1}
+    fit = lsm.sample(random_layout(nodes), sampler=algorithm, **length, seed=seed + 1, **quiet)
+    chain = fit.posterior.isel(chain=0, layer=0, time=0)
+    radius = np.sqrt(chain["position"].var("node").sum("coordinate"))
+    return pd.DataFrame({"intercept": chain["intercept"], "radius": radius})
+
+
+by = {"algorithm": {"GS": samplers.GS(), "HMC": samplers.HMC()}}
 paths = out.results(
     "ridge",
-    lambda: remedies.paths_along_the_ridge(
-        case, {"GS": samplers.GS(), "HMC": samplers.HMC()}, draws=1500
-    ),
-    size=f"one chain each, {case.split()[1]} nodes",
+    lambda: over_seeds(path, 1, by, scheduler=scheduler)[["algorithm", "intercept", "radius"]],
+    size=f"one chain each, {nodes} nodes",
 )
 out.figure(
-    remedies.ridge_figure(paths, cloud="HMC", steps=30),
+    ridge_figure(paths, cloud="HMC", steps=30),
     "the_ridge",
     caption="The paper's random layout. Grey points are posterior draws of the intercept and of "
     "the nodes' root mean square distance from their centroid. Lines join successive iterations.",
@@ -88,23 +112,61 @@ Markdown(
 # Chains start in the main layout, and time is the CPU time of warm-up and sampling.
 
 # %%
-length = out.pick(test=300, reduced=2_000, full=4_000)
-trials = [
-    Trial("ridge", "random 120", length),
-    Trial("ridge", "karate", length),
-    Trial("time", "walk", length),
-    Trial("funnel", "walk, learned", length),
-    Trial("jumps", "Les Miserables", 10 * length),
-    Trial("adaptive-jumps", "Les Miserables", 10 * length),
+rng = np.random.default_rng(1)
+walk = rng.standard_normal((30, 1, 1, 2)) + rng.normal(0, 0.002**0.5, (30, 1, 15, 2)).cumsum(axis=2)
+walkers = lsm.simulate(position=walk, intercept=2.0, seed=1001)
+cases = {
+    f"random {nodes}": (random_layout(nodes), lsm.Model()),
+    "karate": (lsm.network(nx.karate_club_graph(), weight=False), lsm.Model()),
+    "walk": (walkers, lsm.Model(position_var=1.0, step_var=0.002)),
+    "walk, learned": (walkers, lsm.Model(position_var=1.0)),
+    "Les Miserables": (lsm.network(nx.les_miserables_graph()), lsm.Model("poisson")),
+}
+trials = [  # a remedy, a case, and the iterations of a chain
+    ("ridge", f"random {nodes}", iterations),
+    ("ridge", "karate", iterations),
+    ("time", "walk", iterations),
+    ("funnel", "walk, learned", iterations),
+    ("jumps", "Les Miserables", 10 * iterations),
+    ("adaptive-jumps", "Les Miserables", 10 * iterations),
 ]
-trials = out.pick(test=trials[1:4], reduced=trials, full=trials)
+
+
+def mixing(case, algorithm, iterations, seed):
+    """ESS per second of two chains, from a start that the whole sampler found."""
+    network, model = case
+    first = lsm.sample(network, model, draws=1, warmup=100, chains=1, seed=seed, **quiet)
+    start = first.posterior["position"].isel(chain=0, draw=0)
+    thin = 1 + (iterations - 1) // 4000
+    length = {"warmup": iterations // 5, "draws": iterations * 4 // 5 // thin, "thin": thin}
+    fit = lsm.sample(network, model, algorithm, **length, chains=2, init=start, seed=seed, **quiet)
+    seconds = fit.sample_stats.attrs["cpu_time"]
+    checks = lsm.diagnose(fit, distances=150)
+    rate = (checks["ess_bulk"] / seconds).groupby(checks["quantity"])
+    return {
+        "iterations": iterations,
+        "seconds": seconds,
+        "intercept": rate.min()["intercept"],
+        "median_distance": rate.median()["distance"],
+        "slow_distance": rate.quantile(0.05)["distance"],
+        "step_var": rate.min().get("step_var", np.nan),
+    }
+
+
+def trial(remedy, case, iterations):
+    algorithms = {"with": samplers.HMC(), "without": samplers.HMC(without=remedy)}
+    by = {"case": {case: cases[case]}, "algorithm": algorithms}
+    table = over_seeds(mixing, runs, by, iterations=iterations, scheduler=scheduler)
+    return table.assign(remedy=remedy)
+
+
 gains = out.results(
     "remedies",
-    lambda: remedies.try_remedies(trials, runs, scheduler),
-    size=f"{runs} runs of two chains, {length:,} iterations each or ten times that for jumps",
+    lambda: pd.concat(trial(*each) for each in (trials[1:4] if scale == "test" else trials)),
+    size=f"{runs} runs of two chains, {iterations:,} iterations each or ten times that for jumps",
 )
 out.figure(
-    remedies.gains_figure(gains),
+    gains_figure(gains),
     "what_each_remedy_gains",
     caption="The factor by which each remedy of the default sampler multiplies ESS per second, "
     "with 95% intervals over runs. Right of the line, the remedy helps.",
@@ -114,14 +176,14 @@ lines = []
 for (remedy, network), table in gains.groupby(["remedy", "case"], sort=False):
     aim = "step_var" if remedy == "funnel" else "median_distance"
     gain = ratio(table, aim, "with", "without")
-    verdict = "helps" if gain.low > 1 else "hurts" if gain.high < 1 else "has no clear effect"
-    lines.append(f"- `{remedy}` {verdict} on {network}. {remedies.MEASURES[aim]}: {gain}.")
+    verdict = gain.in_words("helps", "hurts", "has no clear effect")
+    lines.append(f"- `{remedy}` {verdict} on {network}. {MEASURES[aim]}: {gain}.")
 Markdown("\n".join(lines))
 
 # %% [markdown]
-# Jumps take time from the trajectories, so the intercept, which mixed well without them, pays a
-# little. The slowest distances of Les Miserables are erratic with or without jumps: they wait for
-# whole groups of characters to change places, which no move of one node can bring about.
+# Jumps take time from the trajectories, so what mixed well without them may pay a little. And some
+# distances wait for whole groups of characters to change places, which no move of one node can
+# bring about.
 #
 # For that, each chain of a default run first anneals many layouts and keeps the best, and on a
 # small network tempers between close rivals. The [Kenya notebook](kenya.ipynb) shows what happens
@@ -141,41 +203,98 @@ ours = {
     "AMRSG": samplers.AMRSG(),
     "HMC": samplers.HMC(),
 }
-peers = set() if scale == "test" else set(PEERS if scale == "saved" else installed())
-base = out.pick(test=500, reduced=5_000, full=10_000)
+peers = ["latentnet", "ergmx", "Stan"]
+versions = {} if scale == "test" else peers_present(out, peers)
 
 
-def lengths(nodes):
-    """The iterations per chain of each program."""
-    ergmm = max(2_000, base * 60 // nodes)
-    theirs = {"latentnet": ergmm, "ergmx": ergmm, "Stan": max(250, base * 6 // nodes)}
-    return dict.fromkeys(ours, 2 * base) | {name: n for name, n in theirs.items() if name in peers}
+def lengths(iterations, thin):
+    warmup = 4 * thin * max(1, round(iterations / (20 * thin)))  # a fifth, in four equal parts
+    return {"warmup": warmup, "draws": 4 * warmup // thin, "thin": thin}
 
 
-cases = {f"random {nodes}": lengths(nodes) for nodes in sizes}
+def efficiency(intercept, position, seconds, length):
+    """Of draws (chain, draw) and (chain, draw, node, coordinate), by 100 random distances."""
+    rng, nodes = np.random.default_rng(0), position.shape[2]
+    first = rng.integers(nodes, size=100)
+    second = (first + rng.integers(1, nodes, size=100)) % nodes
+    distance = np.linalg.norm(position[:, :, first] - position[:, :, second], axis=-1)
+    ess, r_hat = metrics.pooled(np.dstack([intercept, distance]))
+    ess, r_hat = min(ess[0], np.median(ess[1:])), max(r_hat[0], np.median(r_hat[1:]))
+    row = {"iterations": 5 * length["warmup"], "seconds": seconds, "intercept": intercept.mean()}
+    row |= {"r_hat": r_hat, "ess": ess, "ess_per_second": ess / seconds}
+    return row | {"converged": ess >= 100 and r_hat <= 1.1}
+
+
+def own_run(nodes, program, seed):
+    network, model = random_layout(nodes), lsm.Model(position_var=latentnet_prior(nodes))
+    # A random walk's draws are so alike that thinning them costs nothing.
+    thin = 1 if isinstance(program, samplers.HMC) else max(1, race_iterations // 10_000)
+    length = lengths(race_iterations, thin)
+    fit = lsm.sample(network, model, program, **length, chains=4, seed=seed + 1, **quiet)
+    draws, seconds = fit.posterior.isel(layer=0, time=0), fit.sample_stats.attrs["cpu_time"]
+    return efficiency(draws["intercept"].values, draws["position"].values, seconds, length)
+
+
+# %% [markdown]
+# Each chain of a peer is handed a draw of one of ours, and the posterior's scales for its first
+# proposals.
+
+
+# %%
+def peer_run(nodes, program, seed):
+    name, _version = program  # an upgraded peer is not served its old runs
+    network, model = random_layout(nodes), lsm.Model(position_var=latentnet_prior(nodes))
+    pilot = lsm.sample(network, model, draws=100, chains=4, seed=seed + 1, **quiet).posterior
+    position, intercept = (pilot[x].isel(layer=0, time=0).values for x in ("position", "intercept"))
+    starts = [
+        Start(x[-1], level[-1], np.sqrt(x.var(axis=0).mean(axis=-1)), level.std())
+        for x, level in zip(position, intercept, strict=True)
+    ]
+    n = race_iterations // nodes
+    n = max(250, 3 * n) if name == "Stan" else max(2_000, 30 * n)
+    while True:
+        length = lengths(n, thin=max(1, n // 10_000))
+        settings = [Settings(**length, seed=k + 1, start=x) for k, x in enumerate(starts)]
+        chains = [PEERS[name].sample(network, model, each) for each in settings]
+        intercept = np.stack([chain.intercept.ravel() for chain in chains])
+        position = np.stack([chain.position[:, :, 0] for chain in chains])
+        row = efficiency(intercept, position, sum(chain.seconds for chain in chains), length)
+        growth = min(200 / row["ess"], 60 * peer_minutes / row["seconds"])
+        if growth <= 2:
+            return row
+        n = round(n * growth)
+
+
+def race():
+    table = over_seeds(own_run, 1, {"nodes": sizes, "program": ours}, scheduler=scheduler)
+    if versions:
+        by = {"nodes": sizes, "program": {name: (name, x) for name, x in versions.items()}}
+        code = (*SAMPLER_CODE, "paper/peers/*")
+        table = pd.concat([table, over_seeds(peer_run, 1, by, scheduler=scheduler, code=code)])
+    table.attrs["versions"] = versions
+    return table
+
+
 rates = out.results(
     "default_against_size",
-    lambda: race(cases, ours, minutes=5, scheduler=scheduler),
+    race,
     size=f"one run of four chains, {min(sizes)} to {max(sizes):,} nodes",
-    keep=peers == set(PEERS),
 )
-figure = charts.rates_against_size(rates)
-for peer in set(PEERS) - peers if scale != "test" else ():
-    out.skip(f"default_against_size lacks {peer}", PEERS[peer].HOW_TO_SUPPLY)
-if peers == set(PEERS):
-    out.figure(
-        figure,
-        "default_against_size",
-        caption="The paper's random layout. ESS per CPU second of the default sampler, the "
-        "paper's samplers and the peers. A hollow point is only a rough bound: its ESS is under "
-        "100, or its chains disagree.",
-        size=rates.attrs["size"],
-    )
+out.figure(
+    charts.rates_against_size(rates),
+    "default_against_size",
+    caption="The paper's random layout. ESS per CPU second of the default sampler, the paper's "
+    "samplers and the peers. A hollow point is only a rough bound: its ESS is under 100, or its "
+    "chains disagree.",
+    size=rates.attrs["size"],
+    absent=[peer for peer in peers if peer not in set(rates["program"])],
+)
 
 # %%
 wide = rates.pivot(index="nodes", columns="program", values="ess_per_second")
-groups = {"the best of the paper's samplers": set(ours) - {"HMC"}, "the best peer": peers}
-leads = {name: wide["HMC"] / wide[[*group]].max(axis=1) for name, group in groups.items() if group}
+groups = {"the best of the scans": set(ours) - {"HMC"}, "the best peer": peers}
+best = {name: wide.filter(group).max(axis=1).dropna() for name, group in groups.items()}
+leads = {name: wide["HMC"] / rate for name, rate in best.items() if len(rate)}
 Markdown(
     " ".join(
         f"HMC gives {lead.min():.0f} to {lead.max():.0f} times the ESS per second of {name}."
@@ -184,10 +303,8 @@ Markdown(
 )
 
 # %% [markdown]
-# The paper's samplers share HMC's vectorised sums over pairs, so HMC's lead over them comes from
-# the method. They are held back by the intercept, on its ridge, which is why their fast code does
-# little against the peers on small networks. [Speed](../docs/speed.md) has longer runs and real
-# networks.
+# The paper's samplers share HMC's vectorised sums over pairs, so the gap between them comes from
+# the method. [Speed](../docs/speed.md) has longer runs and real networks.
 
 # %% tags=["nbval-check-output"]
 per_iteration = rates.eval("share = ess / iterations").pivot_table("share", "nodes", "program")

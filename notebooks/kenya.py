@@ -27,24 +27,29 @@ import pandas as pd
 from IPython.display import Markdown
 
 import lsm
-from lsm.paper import kenya, kenya_figures
+from lsm import samplers
+from lsm.paper import kenya_figures, metrics
 from lsm.paper.evidence import mean, ratio
+from lsm.paper.inputs import public_network
 from lsm.paper.output import Output
+from lsm.paper.runner import over_seeds
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
-scheduler = os.environ.get("LSM_SCHEDULER")
-iterations = 600 if scale == "test" else 20_000
-runs = None  # of each algorithm; None suits the scale
-starts = None  # of each kind, in the search for modes
+scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
+iterations = {"test": 600, "reduced": 20_000, "full": 20_000}  # for each scale, or one number
+runs = {"test": 2, "reduced": 3, "full": 10}  # of each algorithm
+starts = {"test": 2, "reduced": 4, "full": 15}  # of each kind, in the search for modes
+priors = {"test": 2, "reduced": 4, "full": 7}  # how many of those in the last section are tried
 
 # %%
 out = Output("kenya", scale)
-runs = runs or out.pick(test=2, reduced=3, full=10)
-starts = starts or out.pick(test=2, reduced=4, full=15)
+iterations, runs, starts, priors = out.sizes(iterations, runs, starts, priors)
+print(out)
 
+# %%
 model = lsm.Model("bernoulli", position_var=1.0, step_var=0.01, intercept_sd=5.0)
-GS, AMRSG = lsm.samplers.GS(adapt="always"), lsm.samplers.AMRSG(every=100, adapt="always")
+algorithms = {"GS": samplers.GS(adapt="always"), "AMRSG": samplers.AMRSG(every=100, adapt="always")}
 PAIRS = [[(1, 7), (1, 8)], [(2, 12), (2, 13)], [(3, 19), (3, 20)]]  # (day, hour), as in the paper
 MEALS = [hour for pair in PAIRS for _, hour in pair]
 
@@ -56,10 +61,14 @@ MEALS = [hour for pair in PAIRS for _, hour in pair]
 # results.
 
 # %%
-household, out = kenya.household_or_saved(out)
-if household is not None:
+needed_by = (
+    "Figure 8" if scale == "saved" else "Figures 8 to 10, Table 1 and the other Kenya figures"
+)
+household = public_network(out, lsm.datasets.kenya, needed_by)
+if household is None:
+    out = out if scale == "saved" else out.committed()
+else:
     print(household)
-    assert household.shape == (29, 3, 14) and len(household.edges) == 1633
     out.figure(
         kenya_figures.contacts(household),
         "fig08_kenya_networks",
@@ -71,21 +80,46 @@ if household is not None:
 # %% [markdown]
 # ## When does the household gather?
 #
-# As in the paper, a run is one chain that adapts throughout and keeps every draw:
-# `lsm.sample(household, model, AMRSG, draws=iterations, warmup=0, chains=1)`. We differ in two
-# ways. Each chain first finds its start by annealing the likelihood, for a reason shown further
-# down. And we repeat the runs, so that a difference comes with an interval.
+# As in the paper, a run is one chain that adapts throughout and keeps every draw. (A sampler that
+# you add, and that tunes itself only in warm-up, gets one.) We differ in two ways. Each chain first
+# finds its start by annealing the likelihood, for a reason shown further down. And we repeat the
+# runs, so that a difference comes with an interval.
 
 # %%
-algorithms = {"GS": {"sampler": GS}, "AMRSG": {"sampler": AMRSG}}
-study = kenya.Study(out, scheduler, model=model)
-timings, hours, draws = study.tables(
-    kenya.paper_run,
-    {"runs": "kenya_runs", "intercepts": "kenya_intercepts", "draws": "kenya_draws"},
-    by={"algorithm": algorithms},
-    runs=runs,
-    iterations=iterations,
-    pairs=PAIRS,
+quiet = {"cores": 1, "progress": False, "check": False}
+
+
+def intercepts_of(fit):
+    return lsm.results.intercepts(fit).rename(columns={"layer": "day", "time": "hour"}).round(4)
+
+
+def one_run(algorithm, seed):
+    """Its measures, its intercepts, and 2,000 draws of those in PAIRS."""
+    warmup = 0 if getattr(algorithm, "adapt", None) == "always" else 500
+    length = {"draws": iterations, "warmup": warmup, "chains": 1}
+    fit = lsm.sample(household, model, algorithm, **length, seed=seed, **quiet)
+    stats, intercept = fit.sample_stats, fit.posterior["intercept"].isel(chain=0)
+    row = {
+        "seconds": stats.attrs["cpu_time"] - stats.attrs["start_time"],
+        "start_seconds": stats.attrs["start_time"],
+        "ess": metrics.ess(intercept.values).mean(),
+        "bulk_ess": metrics.bulk_ess(intercept.values).mean(),
+        "share": np.mean(stats.get("update_share", 1.0)),
+        "loglik": stats["loglik"].mean(),
+    }
+    kept = intercept[:: max(1, iterations // 2000)].round(3)
+    draws = {f"{d}_{h}": kept.sel(layer=d, time=h).values for pair in PAIRS for d, h in pair}
+    return row, intercepts_of(fit), pd.DataFrame(draws)
+
+
+def all_runs():
+    *tables, draws = over_seeds(one_run, runs, {"algorithm": algorithms}, scheduler=scheduler)
+    return *tables, draws.query("run == 0")
+
+
+timings, hours, draws = out.several_results(
+    ["kenya_runs", "kenya_intercepts", "kenya_draws"],
+    all_runs,
     size=f"{runs} runs of {iterations:,} iterations",
 )
 first = hours.query("algorithm == 'AMRSG' and run == 0")
@@ -101,14 +135,15 @@ out.figure(
 own = hours.query("algorithm == 'AMRSG'")
 by_hour = own.groupby("hour")["mean"].mean()
 by_kind = own.groupby(["run", own["hour"].isin(MEALS)])["mean"].mean().unstack()
-top = by_hour.nlargest(3).index
+top, between = by_hour.nlargest(3).index, by_hour.drop(MEALS).mean()
+leads = {f"{a} and {b}": by_hour[[a, b]].mean() - between for (_, a), (_, b) in PAIRS}
 Markdown(f"""
 Averaged over the days, the intercept is highest in the hours ending at {top[0]}, {top[1]} and
 {top[2]}, and lowest at {by_hour.idxmin()}. At equal distance, the odds of a contact are
 {np.exp(np.ptp(by_hour)):.0f} times as high at the peak as in the trough. The paper does not say
 when meals are. In the shaded hours, those of its Figure 10, the intercept is higher than in
 the others by {mean(by_kind[True] - by_kind[False])} (95% interval over runs).
-The clear peaks are at midday and in the early evening; a breakfast, if there is one, is faint.
+Taken apart, that lead is {", ".join(f"{lead:+.2f} at {when}" for when, lead in leads.items())}.
 """)
 
 # %%
@@ -135,7 +170,7 @@ out.figure(
 pooled = hours.groupby(["algorithm", "day", "hour"])[["mean", "sd"]].mean()
 gap = (pooled["mean"]["AMRSG"] - pooled["mean"]["GS"]).abs() / pooled["sd"]["GS"]
 spread = pooled["sd"]["AMRSG"] / pooled["sd"]["GS"]
-assert gap.max() < 1
+assert gap.max() < 1, "the two samplers disagree"
 Markdown(f"""
 Over all {len(gap)} intercepts, with the runs pooled, the two posterior means differ by at most
 {gap.max():.2f} standard deviations, and AMRSG's standard deviations are {spread.min():.2f} to
@@ -160,9 +195,10 @@ table = pd.DataFrame(
         "ESS": ours["ess"].round().astype(int),
         "Bulk ESS": ours["bulk_ess"].round().astype(int),
         "ESS per second": ours["rate"].round().astype(int),
-        "Paper's time (s)": PAPER["seconds"].round().astype(int),
-        "Paper's ESS": PAPER["ess"],
-    }
+        "Paper's time (s)": PAPER["seconds"].round().astype("Int64"),
+        "Paper's ESS": PAPER["ess"].astype("Int64"),
+    },
+    index=ours.index,
 ).reset_index(names="Algorithm")
 out.table(
     table,
@@ -177,9 +213,7 @@ table.set_index("Algorithm")
 saved = ratio(timings, "seconds", "AMRSG", "GS").complement()
 kept, rate = (ratio(timings, column, "AMRSG", "GS") for column in ("ess", "rate"))
 theirs = PAPER.loc["AMRSG"] / PAPER.loc["GS"]
-winner = (
-    "AMRSG is ahead" if rate.low > 1 else "GS is ahead" if rate.high < 1 else "neither is ahead"
-)
+winner = rate.in_words("AMRSG is ahead", "GS is ahead", "neither is ahead")
 Markdown(f"""
 AMRSG updates {ours["share"]["AMRSG"]:.0%} of the positions in an iteration and saves
 {saved.value:.0%} of the time ({saved.low:.0%} to {saved.high:.0%}; the paper has
@@ -197,20 +231,50 @@ effective draws per second the ratio is {rate}, so {winner}. These are
 # 1.01 for every intercept, and over 1.05 for at most 1% of the distances.
 
 # %%
-as_in_paper = {"warmup": 0, "draws": iterations // 10, "thin": 10}
 default = {"warmup": 150, "draws": 100, "chains": 2} if scale == "test" else {}
-settings = {name: each | as_in_paper for name, each in algorithms.items()} | {"HMC": default}
-(chains,) = study.tables(
-    kenya.several_chains,
-    {"runs": "kenya_convergence"},
-    by={"algorithm": settings},
+
+
+def several_chains(algorithm, prior, seed):
+    as_in_paper = {"warmup": 0, "draws": iterations // 10, "thin": 10}
+    length = as_in_paper if getattr(algorithm, "adapt", None) == "always" else default
+    fit = lsm.sample(household, prior, algorithm, **length, seed=seed, **quiet)
+    checks = lsm.diagnose(fit)
+    intercept, distance = (checks[checks["quantity"] == q] for q in ("intercept", "distance"))
+    row = {
+        "seconds": fit.sample_stats.attrs["cpu_time"],
+        "intercept_r_hat": intercept["r_hat"].max(),
+        "intercept_ess": intercept["ess_bulk"].min(),
+        "distances_over": (distance["r_hat"] > 1.05).mean(),
+        "distance_ess": distance["ess_bulk"].median(),
+        "loglik": fit.sample_stats["loglik"].mean(),
+    }
+    for name in ("position_var", "step_var"):
+        row[name] = np.mean(fit.posterior.get(name, getattr(prior, name)))
+    return row, intercepts_of(fit)
+
+
+def converged(table):
+    return (table["intercept_r_hat"] <= 1.01) & (table["distances_over"] <= 0.01)
+
+
+by = {"algorithm": algorithms | {"HMC": samplers.HMC()}}
+chains = out.results(
+    "kenya_convergence",
+    lambda: over_seeds(several_chains, 1, by, prior=model, scheduler=scheduler)[0],
     size=f"4 chains of {iterations:,} iterations, and HMC with its default settings",
-)
-chains = chains.set_index("algorithm")
-kenya.convergence_table(chains)
+).set_index("algorithm")
+HEADINGS = {
+    "seconds": "CPU seconds",
+    "intercept_r_hat": "intercepts: largest R-hat",
+    "intercept_ess": "intercepts: smallest ESS",
+    "distances_over": "distances: share with R-hat over 1.05",
+    "distance_ess": "distances: median ESS",
+}
+digits = dict(zip(HEADINGS, [1, 3, 0, 3, 0], strict=True))
+chains[[*HEADINGS]].round(digits).rename(columns=HEADINGS)
 
 # %%
-passed = kenya.converged(chains)
+passed = converged(chains)
 pace = chains["distance_ess"] / chains["seconds"]
 Markdown(f"""
 Both checks are passed by {" and ".join(passed.index[passed]) or "none"}, and failed by
@@ -231,15 +295,30 @@ a whole day's path can only creep. HMC moves whole paths.
 # over the second half of each run. The maps show each person's mean place over the day in four of
 # the chains, with the same colour for the same person and a line from their place in map A.
 
+
 # %%
-inits = {"origin": {"init": "origin"}, "prior": {"init": "prior"}, "annealed": {"init": None}}
-settled, layouts = study.tables(
-    kenya.where_it_settles,
-    {"runs": "kenya_modes", "layouts": "kenya_layouts"},
-    by={"start": inits},
-    runs=starts,
-    sampler=GS,
-    iterations=iterations,
+def where_it_settles(algorithm, start, seed):
+    length = {"warmup": iterations // 2, "draws": iterations // 10, "thin": 5, "chains": 1}
+    fit = lsm.sample(household, model, algorithm, **length, init=start, seed=seed, **quiet)
+    row = {
+        "seconds": fit.sample_stats.attrs["cpu_time"],
+        "loglik": fit.sample_stats["loglik"].mean(),
+        "intercept": fit.posterior["intercept"].mean(),
+    }
+    place = fit.posterior["position"].isel(layer=0).mean(["chain", "draw", "time"]).values
+    return row, pd.DataFrame({"node": household.nodes, "x": place[:, 0], "y": place[:, 1]})
+
+
+def from_each_start():
+    by = {"start": {"origin": "origin", "prior": "prior", "annealed": None}}
+    fixed = {"algorithm": algorithms["GS"], "scheduler": scheduler}
+    settled, layouts = over_seeds(where_it_settles, starts, by, **fixed)
+    return settled, kenya_figures.examples(settled, layouts)
+
+
+settled, layouts = out.several_results(
+    ["kenya_modes", "kenya_layouts"],
+    from_each_start,
     size=f"{starts} runs of {iterations:,} iterations from each kind of start",
 )
 out.figure(
@@ -255,12 +334,13 @@ level, margin = chains["loglik"]["HMC"], 10
 reached = settled["loglik"] > level - margin
 count = reached.groupby(settled["start"]).agg(lambda found: f"{found.sum()} of {len(found)}")
 lost = settled[~reached]
+others = f"""The others are as low as {lost["loglik"].min():,.0f}, and their mean intercept is
+{lost["intercept"].mean():.2f} against {settled["intercept"][reached].mean():.2f}. With such a
+chain, Figure 10 would compare two arrangements of the household, not two samplers."""
 Markdown(f"""
 HMC's chains have a mean log-likelihood of {level:,.0f}. GS comes within {margin} of that in
 {count["annealed"]} runs from an annealed start, {count["origin"]} from the origin and
-{count["prior"]} from the prior. The others are as low as {settled["loglik"].min():,.0f}, and their
-mean intercept is {lost["intercept"].mean():.2f} against {settled["intercept"][reached].mean():.2f}.
-From blind starts, Figure 10 would compare two arrangements of the household, not two samplers.
+{count["prior"]} from the prior. {others if len(lost) else ""}
 """)
 
 # %% [markdown]
@@ -283,11 +363,10 @@ changes = {
     "step_var 0.1": {"step_var": 0.1},
     "intercept_sd 1": {"intercept_sd": 1.0},
 }
-names = list(changes)[: out.pick(test=2, reduced=4, full=None)]
-fits, moved = study.tables(
-    kenya.several_chains,
-    {"runs": "kenya_priors", "intercepts": "kenya_prior_intercepts"},
-    by={"prior": {name: default | {"model": replace(model, **changes[name])} for name in names}},
+by = {"prior": {name: replace(model, **changes[name]) for name in list(changes)[:priors]}}
+fits, moved = out.several_results(
+    ["kenya_priors", "kenya_prior_intercepts"],
+    lambda: over_seeds(several_chains, 1, by, algorithm=samplers.HMC(), scheduler=scheduler),
     size="4 chains of HMC for each prior, with its default settings",
 )
 fits = fits.set_index("prior")
@@ -302,13 +381,14 @@ out.figure(
     size=moved.attrs["size"],
 )
 plt.show()
-kenya.prior_table(fits, means, shifts)
+table = pd.DataFrame({"mean intercept": means.mean(), "largest shift (sd)": shifts.abs().max()})
+table.round(2).join(fits[["intercept_r_hat", "distances_over"]].round(3).rename(columns=HEADINGS))
 
 # %%
 learned, largest = fits.loc["variances learned"], shifts.abs().max()
-unsure = fits.index[~kenya.converged(fits)]
+unsure = fits.index[~converged(fits)]
 caveat = f"These fits miss a convergence check, so take them as rough: {', '.join(unsure)}."
-assert means.corr().min(axis=None) > 0.8
+assert means.corr().min(axis=None) > 0.8, "the rhythm of the day depends on the prior"
 Markdown(f"""
 Learned from the data, the variances are {learned["position_var"]:.2f} for the first positions and
 {learned["step_var"]:.2g} for a step, where we fixed {model.position_var:g} and {model.step_var:g}.

@@ -15,18 +15,25 @@
 # %%
 import os
 
+import networkx as nx
 import numpy as np
 import pandas as pd
-from IPython.display import Markdown
+from IPython.display import Markdown, display
 from scipy.spatial.distance import pdist
 
 import lsm
 from lsm.paper import large_figures
+from lsm.paper.bench import scaling
+from lsm.paper.inputs import public_network
 from lsm.paper.output import Output
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 nodes = 4_000  # of the network that is checked here
+
+# %%
+out = Output("large_networks", scale)
+print(out)
 
 # %% [markdown]
 # ## A known answer first
@@ -35,7 +42,6 @@ nodes = 4_000  # of the network that is checked here
 # every pair in NumPy, should give the same number.
 
 # %% tags=["nbval-check-output"]
-out = Output("large_networks", scale)
 intercept = np.log(100 / nodes)  # about 20 ties a node
 net = lsm.simulate(lsm.Model(position_var=1), nodes=nodes, intercept=intercept, seed=1)
 x = net.truth["position"].squeeze().values
@@ -50,25 +56,39 @@ print(f"{net.n_dyads:,} dyads; the two agree to a millionth: {abs(error) < 1e-6}
 # ## Figure 5, continued
 #
 # The runs from here on take over an hour, so the notebook reads their tables.
-# [The manual](../docs/large.md#measurements) has the command that makes each.
+# [The manual](../docs/large.md#measurements) has the command that makes each. Without a table, a
+# figure is drawn from a small run made on the spot.
+
 
 # %%
-peers, paths, growth = map(out.latest, ["peers", "large_paths", "large_growth"])
+def measured(name, otherwise=None):
+    try:
+        return out.latest(f"large_{name}")
+    except FileNotFoundError:
+        print(f"There is no table large_{name}." + " A small run stands in." * bool(otherwise))
+        return otherwise() if otherwise else pd.DataFrame()
+
+
+paths = measured("paths", lambda: scaling.paths([250, 1000, 5000]))
+growth = measured("growth", lambda: scaling.growth([5000, 50_000]))
+peers = out.latest("peers")
 out.figure(
     large_figures.iteration_times(peers, paths, growth),
     "time_up_to_a_million_nodes",
     caption="CPU time of one iteration on one core. HMC runs on simulated Bernoulli networks of "
     "mean degree 20, with more gradients in an iteration as they grow. The others run on the "
-    "paper's Poisson circle; for all but Stan an iteration is one scan.",
+    "Poisson networks of Figures B.1 and B.2, which have a random layout; for all but Stan an "
+    "iteration is one scan.",
     size=f"{paths['nodes'].min():,} to {growth['nodes'].max():,} nodes",
+    absent=sorted({"latentnet", "Stan", "ergmx"} - set(peers["algorithm"])),
 )
-last, both = growth.iloc[-1], paths.set_index("nodes").loc[20_000]
+last, both = growth.iloc[-1], paths.iloc[-1]
 Markdown(
-    f"At 20,000 nodes the Fourier path is {both['speed-up']:.0f} times as fast as the direct one, "
-    f"and their log-likelihoods differ by {both['difference']:.0e}. Ten times the nodes costs at "
-    f"most {growth['gradient growth'].max():.1f} times the time per gradient and "
+    f"At {both['nodes']:,} nodes the Fourier path is {both['speed-up']:.1f} times as fast as the "
+    f"direct one, and their log-likelihoods differ by {both['difference']:.0e}. Ten times the "
+    f"nodes costs at most {growth['gradient growth'].max():.1f} times the time per gradient and "
     f"{growth['memory growth'].max():.1f} times the memory. At {last['nodes']:,.0f} nodes a "
-    f"gradient takes {last['gradient ms']:.0f} ms. An iteration grows faster than that, "
+    f"gradient takes {last['gradient ms']:.0f} ms. An iteration takes more and more gradients, "
     "because its steps must shrink as the fourth root of the size."
 )
 
@@ -86,26 +106,21 @@ Markdown(
 
 # %%
 cases = {"compact": "unit variance", "spread": "intercept 0", "million": "unit variance"}
-fits = pd.concat([out.latest(f"large_{name}") for name in cases], ignore_index=True)
-fits.index = [f"{n:,}, {kind}" for n, kind in zip(fits["nodes"], cases.values(), strict=True)]
+fits = pd.concat([measured(name).assign(kind=kind) for name, kind in cases.items()])
 cost = ["chains", "CPU minutes", "GB"]
 mixing = ["intercept R-hat", "intercept ESS", "median distance ESS", "share over 1.05"]
 truth = ["true intercept", "intercept", "intercept sd", "distance correlation", "90% coverage"]
-fits[cost + mixing + truth].T.map("{:.5g}".format)
-
-# %%
-errors = (fits["intercept"] - fits["true intercept"]).abs() / fits["intercept sd"]
-Markdown(
-    "\n".join(
+if len(fits):
+    fits.index = [f"{fit.nodes:,.0f}, {fit.kind}" for fit in fits.itertuples()]
+    errors = (fits["intercept"] - fits["true intercept"]).abs() / fits["intercept sd"]
+    lines = (
         f"- {name}: the intercept is {errors[name]:.1f} posterior sd from the truth, with an R-hat "
         f"of {fit['intercept R-hat']:.3f} and an ESS of {fit['intercept ESS']:.0f}. Intervals "
         f"cover {fit['90% coverage']:.0%} of distances, and {fit['share over 1.05']:.0%} of them "
         f"have an R-hat over 1.05.{' `sample` warned.' * fit['warned']}"
         for name, fit in fits.iterrows()
     )
-    + f"\n\nThe processor was an {out.latest('large_million').attrs['processor']}, under a load "
-    f"average of {fits['load'].min():.0f} to {fits['load'].max():.0f}."
-)
+    display(fits[cost + mixing + truth].T.map("{:.5g}".format), Markdown("\n".join(lines)))
 
 # %% [markdown]
 # ## Real networks
@@ -116,33 +131,48 @@ Markdown(
 # The spectral baseline gets the best of twelve ways to score a pair, chosen on those same dyads.
 
 # %%
-real = out.latest("large_real").set_index("network")
+real = measured("real")
 scores = ["AUC", "spectral AUC, 2-d", "spectral AUC, 32-d"]
-real.set_index("path", append=True)[["nodes", *cost, *mixing, *scores]].T.map("{:.5g}".format)
-
-# %%
-Markdown(
-    "\n".join(
-        f"- {name}: the AUC is {fit['AUC']:.3f}, against {fit['spectral AUC, 2-d']:.3f} for a "
-        f"spectral embedding in as many dimensions. The intercept's R-hat is "
+if len(real):
+    lines = (
+        f"- {fit['network']}: the AUC is {fit['AUC']:.3f}, against {fit['spectral AUC, 2-d']:.3f} "
+        f"for a spectral embedding in as many dimensions. The intercept's R-hat is "
         f"{fit['intercept R-hat']:.2f}, and {fit['share over 1.05']:.0%} of distances "
         f"have one over 1.05.{' `sample` warned.' * fit['warned']}"
-        for name, fit in real.iterrows()
+        for _, fit in real.iterrows()
     )
-)
+    table = real.set_index(["network", "path"])[["nodes", *cost, *mixing, *scores]]
+    display(table.T.map("{:.5g}".format), Markdown("\n".join(lines)))
 
 # %% [markdown]
-# Communities that share few ties can be arranged in many ways, and each chain keeps to the
-# arrangement that it found first. Such chains still predict well, but they are not draws from one
-# posterior. The map below is one chain's: trust who is close to whom, not which community lies
-# beside which.
+# Communities that share few ties can be arranged in many ways, and a chain keeps to the arrangement
+# that it found first. So the map below is one chain's: trust who is close to whom, not which
+# community lies beside which. The colours come from Louvain's method, which sees only the ties. The
+# fit knows nothing of them.
+
 
 # %%
-places = out.latest("large_map")
-out.figure(
-    large_figures.uncertain_map(places),
-    "map_of_facebook_friends",
-    caption="Posterior mean positions in McAuley and Leskovec's network of Facebook friends, from "
-    "one chain. Other chains arrange the communities differently.",
-    size=places.attrs["size"],
-)
+def short_fit():
+    fit = lsm.sample(friends, chains=1, warmup=100, draws=50, seed=1, progress=False, check=False)
+    mean = fit.posterior["position"].mean(["chain", "draw", "layer", "time"]).values
+    places = pd.DataFrame(mean, columns=["x", "y"])
+    places.attrs["size"] = f"{len(places):,} nodes, one chain of 150 iterations"
+    return places
+
+
+friends = public_network(out, lsm.datasets.facebook, "The map of Facebook friends")
+if friends is not None and scale != "test":
+    places = measured("map", short_fit)
+    graph = nx.Graph(friends.edge_index[:, :2].tolist())
+    found = sorted(nx.community.louvain_communities(graph, seed=1), key=len, reverse=True)
+    community = pd.Series({node: k for k, members in enumerate(found, 1) for node in members})
+    out.figure(
+        large_figures.community_map(
+            friends, places[["x", "y"]].to_numpy(), community.sort_index(), "Community (people)"
+        ),
+        "map_of_facebook_friends",
+        caption="Posterior mean positions in McAuley and Leskovec's network of Facebook friends, "
+        "with every tie. Colours are Louvain communities, which the fit did not see. This is one "
+        "chain; others arrange the communities differently.",
+        size=places.attrs["size"],
+    )

@@ -15,58 +15,142 @@
 import os
 
 import numpy as np
+import pandas as pd
 from IPython.display import Markdown
 
+import lsm
 from lsm import samplers
-from lsm.paper import charts
+from lsm.paper import charts, metrics
 from lsm.paper.evidence import ratio, with_rates
-from lsm.paper.networks import Scenario
+from lsm.paper.inputs import peers_present
 from lsm.paper.output import Output
-from lsm.paper.peers import PEERS
-from lsm.paper.peers.comparison import Effort, agreement, compare, describe, installed
+from lsm.paper.peers import PEERS, Settings, latentnet_prior
+from lsm.paper.peers.comparison import Effort, describe
+from lsm.paper.peers.mode import nearest_mode
+from lsm.paper.runner import PEER_CODE, SAMPLER_CODE, over_seeds
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-runs = None  # of AMRSG and latentnet; None takes the scale's count, below
-stan_runs = None
-ergmx_runs = None
-iterations = None  # Stan runs a tenth as many, as in the paper
-sizes = None
+runs = {"test": 2, "reduced": 2, "full": 10}  # a size for each scale, or one value for all
+stan_runs = None  # None takes `runs`, but at most the paper's 5
+ergmx_runs = None  # None takes `runs`
+iterations = {"test": 1_000, "reduced": 2_000, "full": 50_000}  # Stan runs a tenth as many
+sizes = {"test": [40], "reduced": [125, 250, 375], "full": [250, 500, 1000, 1250, 1500]}
+check_iterations = {"test": 20_000, "reduced": 50_000, "full": 200_000}  # on a small network
 
 # %%
 out = Output("peers", scale)
-runs = runs or out.pick(test=2, reduced=2, full=10)
-stan_runs = stan_runs or min(runs, 5)
-ergmx_runs = ergmx_runs or runs
-iterations = iterations or out.pick(test=1_000, reduced=2_000, full=50_000)
-sizes = sizes or out.pick(test=[40], reduced=[125, 250, 375], full=[250, 500, 1000, 1250, 1500])
+runs, iterations, sizes, long = out.sizes(runs, iterations, sizes, check_iterations)
+peers = ["latentnet", "Stan", "ergmx"]
+versions = peers_present(out, peers)
+print(out)
 
-programs = {"AMRSG", *(PEERS if scale == "saved" else installed())}
-if scale == "test":
-    programs -= {"Stan", "latentnet"}  # compiling and starting them take too long for a check
+# %% [markdown]
+# ## One run
+#
+# Chains start at the posterior mode, and the peers' first proposals are scaled by its curvature, so
+# that a short burn-in is enough for them. Time is the CPU time of burn-in and sampling, without
+# compilation or reading the data. `PEERS` holds a driver for each program.
+
+
+# %%
+def problem(nodes, intercept):
+    model = lsm.Model("poisson", position_var=latentnet_prior(nodes), intercept_sd=5.0)
+    position = np.random.default_rng(1).standard_normal((nodes, 2))
+    network = lsm.simulate(model, position=position, intercept=intercept, seed=1001)
+    return network, model, nearest_mode(network, model)
+
+
+def own_run(nodes, intercept, algorithm, length, seed):
+    network, model, mode = problem(nodes, intercept)
+    start = {"init": mode.position, "init_intercept": mode.intercept, "seed": seed + 1}
+    fit = lsm.sample(
+        network, model, algorithm, **start, **length, chains=1, cores=1, progress=False, check=False
+    )
+    chain, times = fit.posterior.isel(chain=0, layer=0), fit.sample_stats.attrs
+    row = {"seconds": times["cpu_time"] - times["start_time"]}
+    return row | measures(network, chain["position"].values, chain["intercept"].values)
+
+
+def peer_run(nodes, intercept, algorithm, length, seed):
+    network, model, mode = problem(nodes, intercept)
+    name, _version = algorithm  # an upgraded peer is not served its old runs
+    chain = PEERS[name].sample(network, model, Settings(**length, seed=seed + 1, start=mode))
+    return {"seconds": chain.seconds} | measures(network, chain.position, chain.intercept)
+
+
+# %% [markdown]
+# All are judged alike: by the paper's error and variance of the aligned positions, by their ESS,
+# and by three quantities that rotation leaves alone. Those are the intercept, the spread (the mean
+# squared distance to the centroid) and one distance.
+
+
+# %%
+def measures(network, position, intercept):
+    truth = network.truth["position"].values[:, 0]
+    truth = truth - truth.mean(axis=0)
+    draws = metrics.aligned(position, truth)
+    some = draws[:, metrics.spread_nodes(len(truth), 16), 0]
+    row = {
+        "mse": np.mean((draws - truth) ** 2),
+        "variance": draws.var(axis=0).mean(),
+        "position_ess": metrics.bulk_ess(some).mean(),
+    }
+    invariants = {
+        "intercept": intercept.ravel(),
+        "spread": np.sum(draws**2, axis=(1, 2, 3)) / len(truth),
+        "distance": np.linalg.norm(some[:, 0] - some[:, 1], axis=-1),
+    }
+    for name, series in invariants.items():
+        row[f"{name}_mean"], row[f"{name}_sd"] = series.mean(), series.std(ddof=1)
+        row[f"{name}_ess"] = metrics.bulk_ess(series[:, None])[0]
+    return row
+
+
+def compare(name, ours, efforts, sizes, intercept, note):
+    """A table of every program in `efforts` that is ours or is installed."""
+    efforts = {each: effort for each, effort in efforts.items() if each in ours or each in versions}
+
+    def runs_of(program, effort, nodes):
+        if program in ours:
+            run, algorithm, code = own_run, ours[program], SAMPLER_CODE
+        else:  # cached even through an edit to our samplers
+            run, algorithm, code = peer_run, (program, versions[program]), PEER_CODE
+        by = {"nodes": [nodes], "algorithm": {program: algorithm}}
+        fixed = {"intercept": intercept, "length": effort.counts()}
+        table = over_seeds(run, effort.runs, by, **fixed, scheduler=scheduler, code=code)
+        return table.assign(iterations=effort.iterations, warmup=fixed["length"]["warmup"])
+
+    def all_runs():
+        wanted = [(p, e, n) for n in sizes for p, e in efforts.items() if n <= e.largest]
+        table = pd.concat(runs_of(*each) for each in wanted)
+        table.attrs["versions"] = versions
+        return table
+
+    return out.results(name, all_runs, size=describe(efforts) + note)
+
 
 # %% [markdown]
 # ## Do they agree?
 #
 # A race means nothing unless all reach the same posterior. On a small network, where long chains
-# are cheap and the priors matter, we compare three quantities that rotation leaves alone: the
-# intercept, the spread (the mean squared distance to the centroid) and one distance. `z` is a
-# program's distance from AMRSG, in Monte Carlo standard errors.
+# are cheap and the priors matter, we compare the three invariants. `z` is a program's distance from
+# AMRSG, in Monte Carlo standard errors.
 
 # %%
-small = Scenario("random", ("poisson",), (3.0,), nodes=30)
-long = out.pick(test=20_000, reduced=50_000, full=200_000)
 efforts = {name: Effort(2, long, long // 5) for name in ("AMRSG", "latentnet", "ergmx")}
-efforts["Stan"] = Effort(2, long // 40, long // 200)
-efforts = {name: effort for name, effort in efforts.items() if name in programs}
-checks = out.results(
-    "peers_agreement",
-    lambda: compare([small], efforts, samplers.AMRSG(shift=1.0), scheduler=scheduler),
-    size=f"{describe(efforts)}; {small.nodes} nodes",
-    keep=programs > set(PEERS),
-)
-posterior = agreement(checks, reference="AMRSG")
+efforts["Stan"] = Effort(2, long // 40, long // 200)  # runs, iterations, burn-in
+ours = {"AMRSG": samplers.AMRSG(shift=1.0)}
+checks = compare("peers_agreement", ours, efforts, [30], intercept=3.0, note="; 30 nodes")
+
+programs, parts = checks.groupby("algorithm", sort=False), {}
+for name in ("intercept", "spread", "distance"):
+    mean, sd = programs[f"{name}_mean"].mean(), programs[f"{name}_sd"].mean()
+    error = sd / np.sqrt(programs[f"{name}_ess"].sum())
+    z = (mean - mean["AMRSG"]) / np.hypot(error, error["AMRSG"])
+    parts[name] = pd.DataFrame({"mean": mean, "sd": sd, "z": z, "sd_ratio": sd / sd["AMRSG"]})
+posterior = pd.concat(parts, names=["quantity"])
 posterior.round(3)
 
 # %% tags=["nbval-check-output"]
@@ -79,26 +163,19 @@ print(
 # ## The race
 #
 # As in the paper, a fifth of each run is burn-in, after which AMRSG freezes its proposals but goes
-# on adapting $q$, with $c = 1$ and $u$ a tenth of the run. Chains start at the posterior mode, and
-# the peers' first proposals are scaled by its curvature, so that a short burn-in is enough for
-# them. Time is the CPU time of burn-in and sampling, without compilation or reading the data.
+# on adapting $q$, with $c = 1$ and $u$ a tenth of the run. Add any of `lsm.samplers` to `ours`.
 
 # %%
-amrsg = samplers.AMRSG(shift=1.0, every=iterations // 10, adapt="warmup", adapt_scan="always")
-efforts = {
-    "AMRSG": Effort(runs, iterations, iterations // 5),
-    "latentnet": Effort(runs, iterations, iterations // 5),
-    "Stan": Effort(stan_runs, iterations // 10, iterations // 50, largest=1000),
-    "ergmx": Effort(ergmx_runs, iterations, iterations // 5),
+ours = {
+    "AMRSG": samplers.AMRSG(shift=1.0, every=iterations // 10, adapt="warmup", adapt_scan="always"),
 }
-efforts = {name: effort for name, effort in efforts.items() if name in programs}
-networks = [Scenario("random", ("poisson",), (5.0,), nodes=nodes) for nodes in sizes]
-race = out.results(
-    "peers",
-    lambda: compare(networks, efforts, amrsg, scheduler=scheduler),
-    size=describe(efforts) + ("" if iterations == 50_000 else " (the paper: 50,000 and 5,000)"),
-    keep=programs >= {"latentnet", "Stan"},
+efforts = {name: Effort(runs, iterations, iterations // 5) for name in [*ours, "latentnet"]}
+efforts["Stan"] = Effort(
+    stan_runs or min(runs, 5), iterations // 10, iterations // 50, largest=1000
 )
+efforts["ergmx"] = Effort(ergmx_runs or runs, iterations, iterations // 5)
+note = "" if iterations == 50_000 else " (the paper: 50,000 and 5,000)"
+race = compare("peers", ours, efforts, sizes, intercept=5.0, note=note)
 race = with_rates(race)
 race["log_precision_rate"] = np.log(race["precision_rate"])
 PANELS = {
@@ -109,22 +186,21 @@ PANELS = {
 }
 
 
-def draw(table, panels, name, needs, caption, log):
-    """Draw what ran, but replace the committed figure only if the paper's peers are all in it."""
-    figure = charts.against_size(table, panels, log=log)
-    missing = [peer for peer in needs if peer not in programs]
-    for peer in missing:
-        out.skip(f"{name} lacks {peer}", PEERS[peer].HOW_TO_SUPPLY)
-    if not missing:
-        caption += " Points are means over runs, and bars span the runs."
-        out.figure(figure, name, caption=caption, size=race.attrs["size"])
+def draw(table, panels, name, wanted, caption, log):
+    out.figure(
+        charts.against_size(table, panels, log=log),
+        name,
+        caption=f"{caption} Points are means over runs, and bars span the runs.",
+        size=race.attrs["size"],
+        absent=[peer for peer in wanted if peer not in set(race["algorithm"])],
+    )
 
 
 draw(
     race[race["nodes"] <= 1000],
     PANELS,
     "figB1_latentnet_stan",
-    needs=["latentnet", "Stan"],
+    wanted=peers,
     caption="AMRSG against latentnet, Stan and ergmx, on Poisson networks with a random layout: "
     "CPU time, and the MSE, variance and precision per second of the aligned positions.",
     log=["seconds", "mse", "variance"],
@@ -135,7 +211,7 @@ draw(
     race[race["algorithm"] != "Stan"],
     PANELS,
     "figB2_latentnet",
-    needs=["latentnet"],
+    wanted=["latentnet", "ergmx"],
     caption="The same without Stan, on larger networks.",
     log=["seconds", "mse", "variance"],
 )
@@ -149,7 +225,7 @@ draw(
     race,
     {"position_rate": "Position ESS per second", "intercept_rate": "Intercept ESS per second"},
     "effective_draws_against_peers",
-    needs=["latentnet", "Stan"],
+    wanted=peers,
     caption="The same runs by ArviZ's bulk ESS per second, for positions (the mean over evenly "
     "spaced nodes) and for the intercept.",
     log=["position_rate", "intercept_rate"],
@@ -166,8 +242,8 @@ for peer, own in race[race["algorithm"] != "AMRSG"].groupby("algorithm", sort=Fa
 Markdown("\n".join(lines) + f"\n\nThe race took {race['seconds'].sum() / 60:.1f} CPU minutes.")
 
 # %% [markdown]
-# These ratios compare programs, not scans: most of the gap is the cost of evaluating the
-# likelihood. [Timing](timing.ipynb) isolates the effect of the scan. The intercept's posterior
+# These ratios compare programs, which differ in how they evaluate the likelihood as well as in
+# their scans. [Timing](timing.ipynb) isolates the effect of the scan. The intercept's posterior
 # mean in the race is one more check that all fit the same model:
 
 # %%

@@ -9,36 +9,79 @@
 # %%
 import os
 
+import numpy as np
+import pandas as pd
 from IPython.display import Markdown
 
+import lsm
 from lsm import samplers
-from lsm.paper import charts
+from lsm.paper import charts, metrics
 from lsm.paper.evidence import ratio, with_rates
-from lsm.paper.networks import Scenario
 from lsm.paper.output import Output
-from lsm.paper.replicates import from_truth
-from lsm.paper.studies import paper_algorithms, replicate
+from lsm.paper.runner import over_seeds
 
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-runs = None  # None takes the scale's count, below
-iterations = None
-sizes = None
+runs = {"test": 2, "reduced": 3, "full": 5}  # a size for each scale, or one value for all
+iterations = {"test": 1_500, "reduced": 3_000, "full": 5_000}
+sizes = {"test": [30, 60], "reduced": [60, 120, 250, 500], "full": [60, 120, 250, 500, 750, 1000]}
+dial_nodes = {"test": 40, "reduced": 120, "full": 120}  # these three are for the study of q, c, u
+dial_runs = {"test": 2, "reduced": 3, "full": 10}
+dial_iterations = {"test": 3_000, "reduced": 12_000, "full": 20_000}
 
 # %%
 out = Output("timing", scale)
-runs = runs or out.pick(test=2, reduced=3, full=5)
-iterations = iterations or out.pick(test=1_500, reduced=3_000, full=5_000)
-sizes = sizes or out.pick(
-    test=[30, 60], reduced=[60, 120, 250, 500], full=[60, 120, 250, 500, 750, 1000]
-)
+runs, iterations, sizes = out.sizes(runs, iterations, sizes)
+dial_nodes, dial_runs, dial_iterations = out.sizes(dial_nodes, dial_runs, dial_iterations)
+print(out)
+
+# %% [markdown]
+# ## One run
+#
+# The networks are the two static ones of the [simulation study](simulation.ipynb), at any size.
+
+
+# %%
+def simulated(layout, nodes):
+    """A network, and the model to fit to it."""
+    if layout == "circle":
+        angle = np.linspace(0, 2 * np.pi, nodes, endpoint=False)
+        family, position = "poisson", np.column_stack([np.cos(angle), np.sin(angle)])
+    else:
+        family, position = "bernoulli", np.random.default_rng(1).standard_normal((nodes, 2))
+    model = lsm.Model(family, position_var=1.0, intercept_sd=5.0)
+    return lsm.simulate(model, position=position, intercept=5.0, seed=1001), model
+
 
 # %% [markdown]
 # Every chain here starts at the truth, and its first fifth is warm-up, so ESS measures mixing and
 # not the journey from a start. It is ArviZ's bulk ESS, averaged over the coordinates of a few
 # evenly spaced nodes. Time is the CPU time of warm-up and sampling.
-#
+
+
+# %%
+def from_truth(layout, nodes, algorithm, iterations, seed):
+    network, model = simulated(layout, nodes)
+    truth = network.truth["position"].values
+    start = {"init": truth, "init_intercept": network.truth["intercept"].values}
+    length = {"warmup": iterations // 5, "draws": iterations * 4 // 5, "chains": 1, "cores": 1}
+    fit = lsm.sample(
+        network, model, algorithm, **start, **length, seed=seed, progress=False, check=False
+    )
+    draws = metrics.aligned(fit.posterior["position"].values[0, :, :, 0], truth[:, 0])
+    stats = fit.sample_stats
+    return {
+        "iterations": iterations,
+        "seconds": stats.attrs["cpu_time"] - stats.attrs["start_time"],
+        "share": np.mean(stats.get("update_share", 1.0)),
+        "position_ess": metrics.bulk_ess(draws[:, metrics.spread_nodes(nodes, 16)]).mean(),
+        "intercept_ess": metrics.bulk_ess(fit.posterior["intercept"].values[0]).mean(),
+        "variance": draws.var(axis=0).mean(),
+    }
+
+
+# %% [markdown]
 # ## Time against size
 #
 # Beside the paper's three scans runs the plain random scan, RSG, which draws its nodes with
@@ -46,17 +89,23 @@ sizes = sizes or out.pick(
 
 
 # %%
-def scans(scenario):
-    chosen = {name: paper_algorithms()[name] for name in ("GS", "AMRSG", "MRSG 0.5")}
-    return chosen | {"RSG": samplers.RSG(updates=scenario.nodes // 2, adapt="always")}
+def algorithms(nodes):
+    return {
+        "GS": samplers.GS(adapt="always"),
+        "AMRSG": samplers.AMRSG(adapt="always"),
+        "MRSG 0.5": samplers.MRSG(q=0.5, adapt="always"),
+        "RSG": samplers.RSG(updates=nodes // 2, adapt="always"),
+    }
 
 
-circles = [Scenario("circle", ("poisson",), (5.0,), nodes=nodes) for nodes in sizes]
+def at_size(nodes):
+    by = {"layout": ["circle"], "nodes": [nodes], "algorithm": algorithms(nodes)}
+    return over_seeds(from_truth, runs, by, iterations=iterations, scheduler=scheduler)
+
+
 by_size = out.results(
     "sizes",
-    lambda: replicate(
-        from_truth, circles, scans, runs=runs, iterations=iterations, scheduler=scheduler
-    ),
+    lambda: pd.concat(map(at_size, sizes)),
     size=f"{runs} runs of {iterations:,} iterations, {min(sizes)} to {max(sizes):,} nodes",
 )
 by_size = with_rates(by_size)
@@ -113,19 +162,11 @@ candidates = {
     **{name: samplers.AMRSG(shift=c) for c, name in by_c.items()},
     **{name: samplers.AMRSG(every=u) for u, name in by_u.items()},
 }
-nodes = out.pick(test=40, reduced=120, full=120)
-networks = [
-    Scenario("circle", ("poisson",), (5.0,), nodes=nodes),
-    Scenario("random", ("bernoulli",), (5.0,), nodes=nodes),
-]
-more = out.pick(test=1, reduced=1, full=2) * runs
-longer = out.pick(test=2, reduced=4, full=4) * iterations
+by = {"layout": ["circle", "random"], "nodes": [dial_nodes], "algorithm": candidates}
 dials = out.results(
     "dials",
-    lambda: replicate(
-        from_truth, networks, candidates, runs=more, iterations=longer, scheduler=scheduler
-    ),
-    size=f"{more} runs of {longer:,} iterations, {nodes} nodes",
+    lambda: over_seeds(from_truth, dial_runs, by, iterations=dial_iterations, scheduler=scheduler),
+    size=f"{dial_runs} runs of {dial_iterations:,} iterations, {dial_nodes} nodes",
 )
 dials = with_rates(dials)
 out.figure(
@@ -139,11 +180,22 @@ out.figure(
 )
 
 # %% [markdown]
-# Positions gain nothing from being skipped, so their ESS falls with the share updated while part
-# of the cost stays. The intercept is updated at every iteration whatever the scan, so a partial
-# scan spends relatively more on it. That pays most where its step is cheap, as it is for Poisson
-# counts. [Claims](claims.ipynb) draws the advice from these runs.
-#
+# A node that is skipped stays where it is, while part of an iteration's cost remains. But the
+# intercept is updated at every iteration whatever the scan, so a partial scan spends relatively
+# more on it. [Claims](claims.ipynb) draws the advice from these runs.
+
+# %%
+lines = []
+for layout, table in dials.groupby("layout"):
+    for what in ("position", "intercept"):
+        gain = ratio(table, f"{what}_rate", by_q[0.5], "GS")
+        verdict = gain.in_words("wins", "loses", "cannot be told from GS")
+        lines.append(
+            f"- {layout.capitalize()} layout, {what} ESS per second: {gain}, so it {verdict}."
+        )
+Markdown("Updating half of the nodes, relative to GS:\n\n" + "\n".join(lines))
+
+# %% [markdown]
 # ## The price of adapting for ever
 #
 # The paper never stops tuning its proposals. A chain that keeps adapting is only right in the
