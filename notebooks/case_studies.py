@@ -27,7 +27,7 @@ from IPython.display import Markdown, display
 import lsm
 from lsm import checks, datasets
 from lsm.paper.large_figures import community_map
-from lsm.paper.output import Output
+from lsm.paper.output import Output, read_results
 from lsm.paper.runner import over_seeds
 
 # %% tags=["parameters"]
@@ -35,8 +35,8 @@ scale = os.environ.get("LSM_SCALE", "reduced")  # "test" tries one model a study
 data = os.environ.get("LSM_DATA_DIR")  # a folder with the files, or nothing to download them once
 seed = 1
 draws = {"test": 30, "reduced": 1_000, "full": 2_000}  # a chain; for each scale, or one number
-folds = {"test": 1, "reduced": 5, "full": 5}  # how many of the five are used
-splits = {"test": 1, "reduced": 10, "full": 10}  # of each network that SEAL was tried on
+folds = {"test": 1, "reduced": 2, "full": 5}  # how many of the five are used
+splits = {"test": 1, "reduced": 2, "full": 10}  # of each network that SEAL was tried on
 seal_networks = ["USAir"]  # also PB, NS, Yeast and Power, which are larger and take much longer
 
 # %%
@@ -49,11 +49,12 @@ quick = scale == "test"
 run = {"draws": draws, "warmup": max(draws // 2, 30), "chains": 2, "progress": False}
 if quick:
     run |= {"chains": 1, "init": "prior", "check": False}
+print(f"Scale {scale}: {run['chains']} chains of {draws:,} draws a fit, in {folds} of 5 folds.")
 
 # %% [markdown]
 # ## The contest
 #
-# We hide a fifth of the dyads, predict them from the rest, and do that five times. The *log score*
+# We cut the dyads into five folds, hide a fold, and predict it from the rest. The *log score*
 # is the mean log probability of a hidden dyad; higher is better. The *AUC* is the chance that a
 # hidden tie is ranked above a hidden non-tie. `converged` is the share of the fits that pass the
 # convergence check.
@@ -219,6 +220,20 @@ lines = (
     for name, auc in mean["suggested"].items()
 )
 display(mean.assign(SEAL=PUBLISHED), Markdown("\n".join(lines)))
+
+# %% [markdown]
+# SEAL's larger networks take too long for a notebook. The benchmark
+# `python -m lsm.paper.bench --scale full links` fits them under the same protocol, and saves this:
+
+# %%
+try:
+    saved = read_results("bench_links").set_index("case")
+except FileNotFoundError:
+    print("There is no table bench_links in data/results; the command above makes it.")
+else:
+    ahead = saved.index[saved["auc"] > saved["SEAL"]]
+    verdict = f"The suggested model's mean AUC is above SEAL's on {len(ahead)} of {len(saved)}"
+    display(saved, Markdown(f"{verdict}: {', '.join(ahead) or 'none'}."))
 
 # %% [markdown]
 # ## Erasmus exchanges: a regression for flows

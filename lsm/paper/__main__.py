@@ -26,6 +26,7 @@ NOTEBOOKS = (
     "large_networks",
     "claims",
 )
+ON_REQUEST = ("tutorial", "case_studies")  # they save no figure or table
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,7 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     scale = options.scale if options.command == "paper" else "saved"
     # The method notebook saves no figure, so there is nothing in it to redraw.
     every = NOTEBOOKS[1:] if scale == "saved" else NOTEBOOKS
-    names = [name for name in NOTEBOOKS if name in (options.only or every)]
+    names = [name for name in NOTEBOOKS + ON_REQUEST if name in (options.only or every)]
+    if scale == "saved" and (unsaved := set(names) & set(ON_REQUEST)):
+        parser.error(f"{min(unsaved)} has no saved tables to redraw; run it with `paper --only`")
     parameters = dict(options.parameter)
     if parameters:
         if len(names) != 1 or options.in_place:
@@ -83,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     add("command", choices=["paper", "figures"])
     add("--scale", choices=["test", "reduced", "full"], default="reduced")
     add("--scheduler", default="", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
-    add("--only", nargs="+", choices=NOTEBOOKS, help="run only these notebooks")
+    add("--only", nargs="+", choices=NOTEBOOKS + ON_REQUEST, help="run only these notebooks")
     add("-p", "--parameter", action="append", default=[], type=_assignment, metavar="NAME=VALUE")
     add("--publish", action="store_true", help="write data/results/ at full scale despite -p")
     add("--in-place", action="store_true", help="also store the outputs in notebooks/")

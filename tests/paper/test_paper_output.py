@@ -126,3 +126,19 @@ def test_every_figure_of_the_paper_is_in_the_gallery():
     for pattern in [*patterns, "table1_*.csv", "table1_*.tex"]:
         (path,) = (REPOSITORY / "figures").glob(pattern)
         assert path.name in gallery
+
+
+def test_the_case_studies_run_on_request_and_keep_their_pictures(project, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    write_notebook(project, "case_studies", "import matplotlib.pyplot as plt\nplt.plot([runs])")
+    with pytest.raises(SystemExit):
+        main(["figures", "--only", "case_studies"])
+    assert main(["paper", "--only", "case_studies", "--in-place"]) == 0
+    assert "image/png" in (project / "notebooks" / "case_studies.ipynb").read_text()
+
+
+def test_the_committed_notebooks_show_their_pictures():
+    # A run under a backend such as Agg passes every other check, and stores none.
+    notebooks = (REPOSITORY / "notebooks").glob("*.ipynb")
+    bare = {path.stem for path in notebooks if "image/png" not in path.read_text("utf-8")}
+    assert bare == {"claims"}
