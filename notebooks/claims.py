@@ -39,6 +39,7 @@ margin = 0.10
 
 # %%
 out, ledger = Output("claims", scale), Ledger()
+print(out)
 MORE, LESS = {"above": 1 + gain}, {"below": 1 - gain}
 SAME = {"above": 1 - margin, "below": 1 / (1 - margin)}
 WORDS = {
