@@ -57,7 +57,7 @@ print(f"Scale {scale}: {run['chains']} chains of {draws:,} draws a fit, in {fold
 # We cut the dyads into five folds, hide a fold, and predict it from the rest. The *log score*
 # is the mean log probability of a hidden dyad; higher is better. The *AUC* is the chance that a
 # hidden tie is ranked above a hidden non-tie. `converged` is the share of the fits that pass the
-# convergence check.
+# convergence check; the scores of the others are rough.
 #
 # For ties, the baseline is a logistic regression on both ends' degrees, their shared partners, the
 # tie in the other direction and the pair's ties in other layers and times. It is simple, but no
@@ -75,11 +75,13 @@ def contest(study, network, models, held=None):
     tables[study] = table = checks.cross_validate(
         network, tried, folds=held, baselines=baselines, seed=seed, **run | {"check": False}
     )
-    best, second = table.index[:2]
-    lead, se = -table.loc[second, "difference"], table.loc[second, "difference_se"]
-    outcome = "leads" if lead > 2 * se else "cannot be told from"
-    verdict = f"The best, *{best}*, **{outcome}** *{second}*: {lead:+.3f} ± {se:.3f} a dyad."
-    display(table, Markdown(verdict))
+    best = table.index[0]
+    lines = [f"The best is *{best}*."]
+    for name in table.index[1:].intersection(["suggested", "baseline", "paper's"], sort=False):
+        gap, se = -table.loc[name, "difference"], table.loc[name, "difference_se"]
+        outcome = "is behind it" if gap > 2 * se else "cannot be told from it"
+        lines.append(f"- *{name}* **{outcome}**: {gap:.3f} ± {se:.3f} a dyad.")
+    display(table.round(3), Markdown("\n\n".join(lines)))
 
 
 # %% [markdown]
@@ -256,7 +258,7 @@ contest("Erasmus", erasmus, models)
 #   + \beta_1 \log \mathrm{km}_{ij} + \beta_2\, \mathrm{language}_{ij} + u_{ij}.$$
 #
 # The flows $i \to j$ and $j \to i$ share the pair effect $u_{ij}$. That is **reciprocity**: two
-# countries can be close for reasons that no covariate holds.
+# countries can be close for reasons that no covariate holds. Distances are between capitals.
 
 # %%
 capitals = {  # degrees north and east
@@ -406,7 +408,7 @@ display(tally)
 Markdown(
     f"Of {len(tally)} contests, the suggested model scores higher than "
     + ", and than ".join(f"the {rival} in {count}" for rival, count in wins.items())
-    + "."
+    + ". The verdicts above say which of these leads are clear."
 )
 
 # %% tags=["nbval-check-output"]
