@@ -147,7 +147,8 @@ class Output:
         figure.text(1, 0, size, ha="right", va="top", fontsize=6.5, color="#666666")
         if absent:
             note = f"Absent, because not installed: {', '.join(absent)}."
-            figure.text(0.5, 1, note, ha="center", va="bottom", color=TRUTH)
+            # A line below the size: the top of a figure is its legend's.
+            figure.text(1, 0, f"\n{note}", ha="right", va="top", color=TRUTH, linespacing=1.4)
             caption = f"{caption} {note}"
         if not self.writes:
             return

@@ -73,7 +73,8 @@ def test_a_figure_is_drawn_without_an_absent_peer_and_says_so(project, monkeypat
     assert peers_present(out, ["latentnet"]) == {}
     assert "install R" in skipped_file("peers").read_text()
     out.figure(figure, "figB2_x", caption="", size="", absent=["latentnet"])
-    assert any("latentnet" in text.get_text() for text in figure.texts)
+    (note,) = (text for text in figure.texts if "latentnet" in text.get_text())
+    assert note.get_window_extent().y1 <= figure.bbox.y0 + 1  # clear of the panels and the legend
     assert "not installed: latentnet" in (project / "figures" / "README.md").read_text()
 
 
