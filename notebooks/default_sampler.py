@@ -58,7 +58,8 @@ quiet = {"cores": 1, "progress": False, "check": False}
 def random_layout(nodes):
     """The paper's network of binary ties."""
     position = np.random.default_rng(1).standard_normal((nodes, 2))
-    return lsm.simulate(position=position, intercept=5.0, seed=1001)
+    truth = lsm.Model(position_var=1.0, step_var=0.01)
+    return lsm.simulate(truth, position=position, intercept=5.0, seed=1001)
 
 
 def path(algorithm, seed):
@@ -114,11 +115,12 @@ Markdown(
 # %%
 rng = np.random.default_rng(1)
 walk = rng.standard_normal((30, 1, 1, 2)) + rng.normal(0, 0.002**0.5, (30, 1, 15, 2)).cumsum(axis=2)
-walkers = lsm.simulate(position=walk, intercept=2.0, seed=1001)
+small_steps = lsm.Model(position_var=1.0, step_var=0.002)
+walkers = lsm.simulate(small_steps, position=walk, intercept=2.0, seed=1001)
 cases = {
     f"random {nodes}": (random_layout(nodes), lsm.Model()),
     "karate": (lsm.network(nx.karate_club_graph(), weight=False), lsm.Model()),
-    "walk": (walkers, lsm.Model(position_var=1.0, step_var=0.002)),
+    "walk": (walkers, small_steps),
     "walk, learned": (walkers, lsm.Model(position_var=1.0)),
     "Les Miserables": (lsm.network(nx.les_miserables_graph()), lsm.Model("poisson")),
 }

@@ -56,9 +56,10 @@ print(out)
 
 # %%
 def problem(nodes, intercept):
-    model = lsm.Model("poisson", position_var=latentnet_prior(nodes), intercept_sd=5.0)
+    truth = lsm.Model("poisson", position_var=1.0, step_var=0.01)
     position = np.random.default_rng(1).standard_normal((nodes, 2))
-    network = lsm.simulate(model, position=position, intercept=intercept, seed=1001)
+    network = lsm.simulate(truth, position=position, intercept=intercept, seed=1001)
+    model = lsm.Model("poisson", position_var=latentnet_prior(nodes), intercept_sd=5.0)
     return network, model, nearest_mode(network, model)
 
 

@@ -50,7 +50,7 @@ def simulated(layout, nodes):
         family, position = "poisson", np.column_stack([np.cos(angle), np.sin(angle)])
     else:
         family, position = "bernoulli", np.random.default_rng(1).standard_normal((nodes, 2))
-    model = lsm.Model(family, position_var=1.0, intercept_sd=5.0)
+    model = lsm.Model(family, position_var=1.0, step_var=0.01, intercept_sd=5.0)
     return lsm.simulate(model, position=position, intercept=5.0, seed=1001), model
 
 
