@@ -146,7 +146,8 @@ class Output:
         size = self._sized(size)
         figure.text(1, 0, size, ha="right", va="top", fontsize=6.5, color="#666666")
         if absent:
-            note = f"Absent, because not installed: {', '.join(absent)}."
+            reason = "not run at this size" if self.scale == "test" else "not installed"
+            note = f"Absent, because {reason}: {', '.join(absent)}."
             # A line below the size: the top of a figure is its legend's.
             figure.text(1, 0, f"\n{note}", ha="right", va="top", color=TRUTH, linespacing=1.4)
             caption = f"{caption} {note}"
