@@ -10,7 +10,9 @@ import pytest
 
 from lsm.paper.__main__ import main
 from lsm.paper.estimate import full_size_estimate
-from lsm.paper.output import Output, publish, read_results
+from lsm.paper.inputs import peers_present
+from lsm.paper.output import Output, publish, read_results, skipped_file
+from lsm.paper.style import COLOURS, look
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -55,6 +57,39 @@ def test_a_reduced_run_leaves_the_full_results_to_redraw_from(project):
     assert "2.00 core-hours" in full_size_estimate(["timing"])
 
 
+def test_without_figures_or_results_a_notebook_writes_beside_its_folder(project, monkeypatch):
+    (project / "figures").rmdir()
+    (project / "pyproject.toml").touch()
+    monkeypatch.chdir(project / "notebooks")
+    assert os.path.join("..", "figures") in repr(Output("timing", "reduced"))
+    produce("reduced", 3)
+    assert (project / "figures" / "figB1_x.png").exists()
+    assert list((project / "notebooks").iterdir()) == []
+
+
+def test_a_figure_is_drawn_without_an_absent_peer_and_says_so(project, monkeypatch):
+    monkeypatch.setenv("RSCRIPT", str(project / "absent"))
+    out, figure = Output("peers", "reduced"), plt.figure()
+    assert peers_present(out, ["latentnet"]) == {}
+    assert "install R" in skipped_file("peers").read_text()
+    out.figure(figure, "figB2_x", caption="", size="", absent=["latentnet"])
+    (note,) = (text for text in figure.texts if "latentnet" in text.get_text())
+    assert note.get_window_extent().y1 <= figure.bbox.y0 + 1  # clear of the panels and the legend
+    assert "not installed: latentnet" in (project / "figures" / "README.md").read_text()
+
+
+def test_a_size_is_a_number_or_one_for_each_scale(project):
+    by_scale = {"test": 1, "reduced": 2, "full": 3}
+    assert Output("timing", "test").sizes(by_scale, 20, [5]) == [1, 20, [5]]
+    assert Output("timing", "saved").sizes(by_scale) == [3]
+
+
+def test_added_algorithms_keep_looks_of_their_own():
+    one, other = look("mine"), look("yours")
+    assert look("mine") == one and one["marker"] != other["marker"]
+    assert len({one["color"], other["color"]} - set(COLOURS.values())) == 2
+
+
 def write_notebook(project, name, source):
     parameters = nbformat.v4.new_code_cell("runs = 1", metadata={"tags": ["parameters"]})
     prelude = "import os\nfrom lsm.paper.output import Output\n"
@@ -92,3 +127,19 @@ def test_every_figure_of_the_paper_is_in_the_gallery():
     for pattern in [*patterns, "table1_*.csv", "table1_*.tex"]:
         (path,) = (REPOSITORY / "figures").glob(pattern)
         assert path.name in gallery
+
+
+def test_the_case_studies_run_on_request_and_keep_their_pictures(project, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    write_notebook(project, "case_studies", "import matplotlib.pyplot as plt\nplt.plot([runs])")
+    with pytest.raises(SystemExit):
+        main(["figures", "--only", "case_studies"])
+    assert main(["paper", "--only", "case_studies", "--in-place"]) == 0
+    assert "image/png" in (project / "notebooks" / "case_studies.ipynb").read_text()
+
+
+def test_the_committed_notebooks_show_their_pictures():
+    # A run under a backend such as Agg passes every other check, and stores none.
+    notebooks = (REPOSITORY / "notebooks").glob("*.ipynb")
+    bare = {path.stem for path in notebooks if "image/png" not in path.read_text("utf-8")}
+    assert bare == {"claims"}
