@@ -100,7 +100,7 @@ class Engine:
         if "jumps" in self.without or not (self.prior.translates and self.job.model.dim):
             return 0
         job = self.job
-        attempts = 1 + len(job.neighbours.strength) // 3
+        attempts = 1 + 2 * len(job.neighbours.strength) // (3 * max(2, job.model.dim))
         if job.slices:
             return min(attempts, large.affordable_jumps(job.network, job.model))
         return attempts

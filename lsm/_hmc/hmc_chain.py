@@ -27,9 +27,10 @@ _NON_CENTRED_STEPS = 12.0  # at least: standard deviations need longer than the 
 _LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
 _SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
 _TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
-_REPEATING_SECONDS = 5e-4  # the nominal cost up to which an iteration is repeated
+_CROSSING_STEPS = 25.0
+_EFFORT_SECONDS = 2e-3  # the nominal cost up to which an iteration is repeated
 _LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and repeats
-_MOST_REPEATS, _MEMORY_PER_REPEAT = 10, 50.0
+_MOST_EFFORT, _MEMORY_PER_EFFORT = 10.0, 50.0
 _SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
 _INTERCEPT_REACH = 0.5
 _HOTTEST, _ABOVE_CRITICAL, _HOT_EVERY = 0.3, 3.5, 2
@@ -183,21 +184,26 @@ class HMCChain(Chain):
         self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
 
     def _choose_effort(self) -> None:
-        """Temper between rival layouts; otherwise repeat the iteration if distances are slow."""
-        job, rungs = self.job, self.n_rungs
+        """Temper between rival layouts; otherwise spend more on each iteration if some are slow."""
+        job, engine, rungs = self.job, self.engine, self.n_rungs
         cost = trajectory_cost(job.network, job.model, int(STAGES * self.choices[STEPS]))
-        rivals, repeats = False, 1.0
+        rivals, effort = False, 1.0
         if self._layouts is not None:
             rivals = self._layouts.has_rivals
-            repeats = self._layouts.memory / _MEMORY_PER_REPEAT
+            effort = self._layouts.memory / _MEMORY_PER_EFFORT
+            # Paths that often fold have layouts that change too slowly for a search to see.
+            if engine.jumps.path.shape[0] > 1 and self.choices[JUMPS] == engine.most_jumps > 0:
+                effort = _MOST_EFFORT
         worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
         if rungs > 1 and (job.sampler.tempering or worthwhile):
             self.choices[RUNGS] = rungs
-            self.engine.copy_rung(0, slice(rungs))
-            self.engine.ladder.inverse_temperature[:rungs] = np.geomspace(1, self.hottest, rungs)
+            engine.copy_rung(0, slice(rungs))
+            engine.ladder.inverse_temperature[:rungs] = np.geomspace(1, self.hottest, rungs)
         else:
-            repeats = min(repeats, _MOST_REPEATS, _REPEATING_SECONDS // cost)
-            self.choices[REPEATS] = max(1, round(repeats / self.length_factor))
+            effort = min(effort, _MOST_EFFORT, _EFFORT_SECONDS / cost) / self.length_factor
+            longer = max(1.0, min(effort, _CROSSING_STEPS / self.choices[STEPS]))
+            self.choices[STEPS] *= longer
+            self.choices[REPEATS] = max(1, round(effort / longer))
 
     def _respace_ladder(self, iterations: int) -> None:
         ladder = self.engine.ladder
