@@ -26,6 +26,7 @@ from lsm._network.arguments import whole
 from lsm._network.memory import available_memory
 from lsm._network.network import Network
 
+ROOMY = 5  # coordinates in which groups can pass each other, so that a start needs no search
 _DRAWS = 1000
 _BATCH_BYTES = 2**26
 _LONG_HOURS = 2
@@ -83,8 +84,9 @@ def _usual_lengths(network: Network, model: Model, sampler: Any) -> tuple[int, i
         return large.usual_lengths(network, model)
     cost = trajectory_cost(network, model, 8)
     thousands = _thousands(20, cost, 1, 4)
+    drawing = min(thousands, _thousands(4, cost, 2, 4))
     # Draws give way first: warm-up also pays for the search, and no draws make up for a poor start.
-    return 250 * thousands, 1000 * min(thousands, _thousands(4, cost, 2, 4))
+    return 250 * (drawing if model.dim >= ROOMY else thousands), 1000 * drawing
 
 
 def _thousands(seconds: float, cost: float, fewest: int, most: int) -> int:

@@ -7,13 +7,11 @@ import numpy as np
 from lsm._chain.metropolis import acceptance_probability, copy
 from lsm._chain.prior import Prior, if_extended
 from lsm._chain.theta_prior import Block, correlation_at
+from lsm._hmc import constants
 from lsm._hmc.trajectory import Replica
 from lsm._likelihood.functions import Likelihood, total
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
-
-_LONGEST_STEP = 3.0  # in the logit of a persistence; its prior has a standard deviation of 1.1
-_SHORTEST_STEP = 0.2  # where the data allow less, the update given the block does as well
 
 
 @inline
@@ -65,7 +63,8 @@ def move_blocks(
     for block in prior.blocks:
         if block.persistence_at >= 0 and block.sd_at >= 0:
             old = replica.hyper[block.persistence_at]
-            step = _SHORTEST_STEP * (_LONGEST_STEP / _SHORTEST_STEP) ** rng.random()
+            shortest, longest = constants.PERSISTENCE_STEPS
+            step = shortest * (longest / shortest) ** rng.random()
             new = 1 / (1 + (1 / old - 1) * math.exp(step * rng.standard_normal()))
             copy(replica.theta, theta)
             _with_persistence(prior, block, replica.theta, old, new, theta)

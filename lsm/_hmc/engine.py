@@ -8,7 +8,7 @@ from scipy.linalg import eigh_tridiagonal
 from lsm._chain import large
 from lsm._chain.chain import Chain
 from lsm._chain.neighbours import Neighbours
-from lsm._hmc import iterations
+from lsm._hmc import constants, iterations
 from lsm._hmc.first_masses import guess_masses, raise_light_masses
 from lsm._hmc.iterations import Ladder, Schedule, Work
 from lsm._hmc.jumps import Jumps
@@ -19,9 +19,6 @@ from lsm._likelihood.threaded import ThreadedEvaluator, needs_threads
 from lsm._model.model import first_variance
 from lsm._model.variances import typical
 from lsm._vector.arrays import Array, aligned_zeros
-
-_PROBES = 128  # or one for each node, if a search must tell layouts apart
-_FIRST_STEP_SIZE = 0.3
 
 
 class Engine:
@@ -51,7 +48,7 @@ class Engine:
             divergences=np.zeros(1),
         )
         self.jumps = _jumps(job.neighbours, shape[1:3], data.totals.shape)
-        n_probes = max(_PROBES, data.n_nodes * job.searches) * bool(job.model.dim)
+        n_probes = max(constants.PROBES, data.n_nodes * job.searches) * bool(job.model.dim)
         self.work = Work(
             _phase(data, self.prior.step_lengths, whiten="time" not in self.without),
             _unit_mass((), data),
@@ -92,7 +89,7 @@ class Engine:
         if self.without & {"funnel", "time"}:
             mass.scalars[LOG_STEP_VAR] = FROZEN
         ladder.inverse_temperature[0] = inverse_temperature
-        ladder.log_step_size[0] = math.log(_FIRST_STEP_SIZE)
+        ladder.log_step_size[0] = math.log(constants.FIRST_STEP_SIZE)
 
     @property
     def searching_jumps(self) -> int:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from lsm._chain.chain import Job
+from lsm._hmc import constants
 from lsm._hmc.phase import Mass
 from lsm._likelihood.data import Data
 from lsm._likelihood.offsets import EFFECT, FIRST
 from lsm._vector.arrays import Array
-
-_WITHOUT_TIES = 0.1  # the information about an effect whose dyads are all zero
 
 
 def guess_masses(job: Job, hyper: Array, inverse_temperature: float, mass: Mass) -> None:
@@ -33,7 +32,7 @@ def guess_masses(job: Job, hyper: Array, inverse_temperature: float, mass: Mass)
     for placed in data.packing.blocks.values():
         if placed.sd_at >= 0:
             own = mass.theta[placed.span]
-            own[:] = _WITHOUT_TIES
+            own[:] = constants.WITHOUT_TIES
             for places in placed.places(job.network, job.network.edge_index):
                 np.add.at(mass.theta, places, inverse_temperature * data.information / 2)
             mass.theta[placed.sd_at] = 2 * np.minimum(own, 1).sum()

@@ -10,31 +10,44 @@ from lsm._chain.chain import Chain, Job, Stage, Stats, once
 from lsm._chain.start import State, first_state, likeliest_intercepts
 from lsm._chain.trace import Trace
 from lsm._hmc import tuning
+from lsm._hmc.constants import (
+    ABOVE_CRITICAL,
+    COOLING,
+    CROSSING_STEPS,
+    EFFORT_SECONDS,
+    EXPLORING_SPREADS,
+    FAR_JUMPS_FOR_ALL,
+    FEWEST_JUMPS,
+    FIRST_RATE,
+    FIRST_STEPS,
+    HOT_EVERY,
+    HOTTEST,
+    INTERCEPT_REACH,
+    JITTER,
+    LEAST_EXPLORING,
+    LONG_WARMUP,
+    MEMORY_PER_EFFORT,
+    MOLTEN,
+    MOST_EFFORT,
+    MOST_EXPLORING,
+    MOST_STEPS,
+    NON_CENTRED_STEPS,
+    SEARCH_SECONDS,
+    SEARCH_SHARE,
+    SETTLING_RATE,
+    SHORT_MEMORY,
+    TEMPERING_SECONDS,
+)
 from lsm._hmc.finder import StartFinder
-from lsm._hmc.iterations import FIRST_RATE, Schedule
+from lsm._hmc.iterations import Schedule
 from lsm._hmc.layouts import Layouts
 from lsm._hmc.search import critical_inverse_temperature
 from lsm._hmc.trajectory import STAGES
-from lsm._hmc.tuning import JITTER
 from lsm._likelihood.cost import n_units, trajectory_cost
 from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
 
 STEPS, JUMPS, RUNGS, REPEATS = range(4)  # the entries of `HMCChain.choices`
-
-_FIRST_STEPS, _MOST_STEPS = 4.0, 256.0
-_NON_CENTRED_STEPS = 12.0  # at least: standard deviations need longer than the tuning would give
-_LEAST_EXPLORING, _MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
-_SEARCH_SHARE, _SEARCH_SECONDS = 15, 40.0  # the search may cost this many warm-ups, up to this long
-_TEMPERING_SECONDS = 1e-3  # the nominal cost of moving all rungs up to which tempering is automatic
-_CROSSING_STEPS = 25.0
-_EFFORT_SECONDS = 2e-3  # the nominal cost up to which an iteration is repeated
-_LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and repeats
-_MOST_EFFORT, _MEMORY_PER_EFFORT = 10.0, 50.0
-_SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
-_INTERCEPT_REACH = 0.5
-_HOTTEST, _ABOVE_CRITICAL, _HOT_EVERY = 0.3, 3.5, 2
-_FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
 
 
 class HMCChain(Chain):
@@ -45,36 +58,36 @@ class HMCChain(Chain):
         self.tuning_version = 2 if job.model.node_effects else 1  # the ridge scales the effects
         plan = job.plan
         cost = trajectory_cost(job.network, job.model, 8)
-        self.hottest = min(_HOTTEST, _ABOVE_CRITICAL * critical_inverse_temperature(job))
+        self.hottest = min(HOTTEST, ABOVE_CRITICAL * critical_inverse_temperature(job))
         n_rungs = tuning.ladder_length(
             self.hottest, n_units(job.network, job.model) * job.model.dim
         )
         wanted = job.sampler.tempering
-        affordable = n_rungs * cost < _TEMPERING_SECONDS and job.start.kind == "search"
+        affordable = n_rungs * cost < TEMPERING_SECONDS and job.start.kind == "search"
         self.n_rungs = n_rungs if wanted or (wanted is None and affordable) else 1
-        self.length_factor = max(1.0, plan.warmup / _LONG_WARMUP)
-        self.hot_every = 1 if wanted else _HOT_EVERY * min(round(self.length_factor), n_rungs)
+        self.length_factor = max(1.0, plan.warmup / LONG_WARMUP)
+        self.hot_every = 1 if wanted else HOT_EVERY * min(round(self.length_factor), n_rungs)
 
-        self.exploring = min(plan.warmup // 5, _MOST_EXPLORING) * (
-            plan.warmup >= 5 * _LEAST_EXPLORING
+        self.exploring = min(plan.warmup // 5, MOST_EXPLORING) * (
+            plan.warmup >= 5 * LEAST_EXPLORING
         )
         warming = plan.warmup * cost
-        seconds = max(warming, min(_SEARCH_SHARE * warming, _SEARCH_SECONDS))
+        seconds = max(warming, min(SEARCH_SHARE * warming, SEARCH_SECONDS))
         self.finder = StartFinder(self, seconds, self.n_rungs, self.exploring)
         self.engine = self.finder.engine
-        self.most_steps = _MOST_STEPS
-        self.first_steps = _FIRST_STEPS
+        self.most_steps = MOST_STEPS
+        self.first_steps = FIRST_STEPS
         if large.is_large(job.network):
             self.first_steps = large.usual_gradients(job.network) / STAGES
             self.most_steps = large.LONGEST * self.first_steps
         offsets = job.data.offsets
-        self.fewest_steps = _NON_CENTRED_STEPS * (offsets.effects > offsets.coordinate_sds)
+        self.fewest_steps = NON_CENTRED_STEPS * (offsets.effects > offsets.coordinate_sds)
         self.first_steps = max(self.first_steps, self.fewest_steps)
         self.choices = self._first_choices()
 
         # Far from the posterior, large gradients would pass for curvature and freeze the chain.
         blind = job.start.kind in ("origin", "prior") and self._settling > 0
-        first = 0.7 * critical_inverse_temperature(job) if blind else 1.0
+        first = MOLTEN * critical_inverse_temperature(job) if blind else 1.0
         self.stages = list(self.finder.stages) or [once(partial(self._begin, first))]
         self.search_steps = sum(stage.length for stage in self.stages)
         self.stages += [*self._warmup(first), Stage(plan.draws * plan.thin, self._draw)]
@@ -93,17 +106,18 @@ class HMCChain(Chain):
         stages = [
             once(lambda: self.engine.jumps.tally.fill(0)),
             Stage(
-                settling, annealing if first_inverse_temperature < 1 else partial(self._adapt, 0.01)
+                settling,
+                annealing if first_inverse_temperature < 1 else partial(self._adapt, SETTLING_RATE),
             ),
             once(self._choose_jumps),
         ]
-        for spread in (4.0, 2.2) if exploring else ():
+        for spread in EXPLORING_SPREADS if exploring else ():
             stages.append(Stage(exploring, partial(self._explore, spread)))
             stages.append(once(partial(self._choose_steps, exploring)))
         return [
             *stages,
             once(self._choose_effort),
-            Stage(settling, partial(self._adapt, 0.01)),
+            Stage(settling, partial(self._adapt, SETTLING_RATE)),
             once(partial(self._respace_ladder, settling)),
             once(self._choose_jumps),
             Stage(self.job.plan.warmup - 2 * exploring - 2 * settling, partial(self._adapt, 0.0)),
@@ -137,7 +151,7 @@ class HMCChain(Chain):
         if self.job.plan.warmup:
             # Far from where the positions put them, intercepts have gradients too steep to follow.
             likeliest = likeliest_intercepts(x, self.evaluator)
-            theta = theta.clip(likeliest - _INTERCEPT_REACH, likeliest + _INTERCEPT_REACH)
+            theta = theta.clip(likeliest - INTERCEPT_REACH, likeliest + INTERCEPT_REACH)
         self.place(x, theta, hyper)
         self.engine.reset_tuning(inverse_temperature)
 
@@ -152,7 +166,7 @@ class HMCChain(Chain):
         self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
 
     def _anneal(self, inverse_temperature: float, length: int, first: int, last: int) -> None:
-        growth = inverse_temperature ** (-1.2 / length)
+        growth = inverse_temperature ** (-COOLING / length)
         self.engine.run(
             self._schedule()._replace(growth=growth, least_rate=FIRST_RATE), first, last
         )
@@ -178,8 +192,8 @@ class HMCChain(Chain):
         adaptive = "adaptive-jumps" not in engine.without
         probability, far_rate = tuning.jump_scan(engine.jumps.tally, adaptive)
         engine.jumps.cumulative[:] = np.cumsum(probability)
-        share = min(1.0, max(0.02, np.sqrt(far_rate / _FAR_JUMPS_FOR_ALL)))
-        if self._layouts is not None and 0 < self._layouts.memory < _SHORT_MEMORY:
+        share = min(1.0, max(FEWEST_JUMPS, np.sqrt(far_rate / FAR_JUMPS_FOR_ALL)))
+        if self._layouts is not None and 0 < self._layouts.memory < SHORT_MEMORY:
             share = min(share, 1 / 3)
         self.choices[JUMPS] = np.ceil(share * engine.most_jumps)
 
@@ -190,25 +204,25 @@ class HMCChain(Chain):
         rivals, effort = False, 1.0
         if self._layouts is not None:
             rivals = self._layouts.has_rivals
-            effort = self._layouts.memory / _MEMORY_PER_EFFORT
+            effort = self._layouts.memory / MEMORY_PER_EFFORT
             # Paths that often fold have layouts that change too slowly for a search to see.
             if engine.jumps.path.shape[0] > 1 and self.choices[JUMPS] == engine.most_jumps > 0:
-                effort = _MOST_EFFORT
-        worthwhile = rivals and rungs * cost < _TEMPERING_SECONDS
+                effort = MOST_EFFORT
+        worthwhile = rivals and rungs * cost < TEMPERING_SECONDS
         if rungs > 1 and (job.sampler.tempering or worthwhile):
             self.choices[RUNGS] = rungs
             engine.copy_rung(0, slice(rungs))
             engine.ladder.inverse_temperature[:rungs] = np.geomspace(1, self.hottest, rungs)
         else:
-            effort = min(effort, _MOST_EFFORT, _EFFORT_SECONDS / cost) / self.length_factor
-            longer = max(1.0, min(effort, _CROSSING_STEPS / self.choices[STEPS]))
+            effort = min(effort, MOST_EFFORT, EFFORT_SECONDS / cost) / self.length_factor
+            longer = max(1.0, min(effort, CROSSING_STEPS / self.choices[STEPS]))
             self.choices[STEPS] *= longer
             self.choices[REPEATS] = max(1, round(effort / longer))
 
     def _respace_ladder(self, iterations: int) -> None:
         ladder = self.engine.ladder
         rungs = int(self.choices[RUNGS])
-        if rungs > 1 and iterations >= _LEAST_EXPLORING:
+        if rungs > 1 and iterations >= LEAST_EXPLORING:
             acceptance = ladder.swaps[: rungs - 1] / (iterations / (2 * self.hot_every))
             ladder.inverse_temperature[:rungs] = tuning.respaced(
                 ladder.inverse_temperature[:rungs], acceptance

@@ -24,15 +24,13 @@ import numpy as np
 
 from lsm._chain.position_prior import n_terms
 from lsm._chain.prior import Prior, if_extended
-from lsm._hmc import non_centred, potential
+from lsm._hmc import constants, non_centred, potential
 from lsm._hmc.phase import LOG_STEP_VAR, SCALE, Mass, Phase
 from lsm._likelihood.functions import Likelihood, gradient
 from lsm._likelihood.offsets import FIRST, STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, summing
 from lsm._vector.sums import sum_of_squares
-
-_NEIGHBOURS_VAR = 0.5  # of a coordinate's difference across a tie, where there is room
 
 
 @summing
@@ -67,7 +65,7 @@ def coordinate_var(prior: Prior, theta: Array, k: int) -> float:
 def curvature_factor(prior: Prior, theta: Array, k: int) -> float:
     """On a node's mass. In a narrow coordinate the gaps between neighbours are narrow too."""
     variance = coordinate_var(prior, theta, k)
-    return variance**2 / (variance + _NEIGHBOURS_VAR) if shrinks(prior) else 1.0
+    return variance**2 / (variance + constants.NEIGHBOURS_VAR) if shrinks(prior) else 1.0
 
 
 @summing
@@ -280,7 +278,7 @@ def _add_whitening_to_coordinate_sds(prior: Prior, phase: Phase, mass: Mass) -> 
                     virial = u[group, mode, k, node] * phase.grad_u[group, mode, k, node] + 1
                     through += virial * phase.sd[group, mode, k, node] ** 2 * mass.node[group, node]
         place = prior.offsets.coordinate_sds + k
-        narrow = _NEIGHBOURS_VAR / (phase.theta[place] ** 2 + _NEIGHBOURS_VAR)
+        narrow = constants.NEIGHBOURS_VAR / (phase.theta[place] ** 2 + constants.NEIGHBOURS_VAR)
         phase.grad_theta[place] -= phase.theta[place] * (1 - narrow**2) * through
 
 

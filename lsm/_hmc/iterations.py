@@ -13,6 +13,7 @@ from lsm._chain import conditionals, trace
 from lsm._chain.metropolis import acceptance_probability, copy
 from lsm._chain.prior import Prior
 from lsm._chain.prior_density import log_density
+from lsm._hmc import constants
 from lsm._hmc.block_moves import move_blocks
 from lsm._hmc.integrator import coordinate_var
 from lsm._hmc.jumps import Jumps, jump
@@ -23,9 +24,6 @@ from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, kernel
 
-FIRST_RATE = 0.05
-STEP_GAIN = 4.0
-LENIENCY = 0.1
 # The columns of a log, before one for each probed distance.
 STEPS, LP, LEVEL, LOG_STEP_VAR, PROBES = range(5)
 
@@ -158,7 +156,7 @@ def _update_rung(
     n_steps = max(1, int(steps + rng.random()))
     if rate > 0:
         _copy_mass(mass, work.learned)
-    leniency = LENIENCY * (schedule.growth > 1)
+    leniency = constants.LENIENCY * (schedule.growth > 1)
     outcome = transition(
         likelihood, prior, work.phase, mass, work.learned, replica,
         inverse_temperature, step_size, n_steps, rate * schedule.learns_masses, leniency,
@@ -166,7 +164,9 @@ def _update_rung(
     )  # fmt: skip
     if rate > 0:
         _copy_mass(work.learned, mass)
-        ladder.log_step_size[rung] += STEP_GAIN * rate * (outcome.acceptance - schedule.target)
+        ladder.log_step_size[rung] += (
+            constants.STEP_GAIN * rate * (outcome.acceptance - schedule.target)
+        )
     conditionals.draw_variances(prior, replica.x, replica.theta, replica.hyper, rng)
     conditionals.draw_effect_levels(prior, replica.theta, replica.hyper, rng)
     conditionals.draw_centroids(prior, replica.x, replica.hyper, rng)
@@ -207,7 +207,11 @@ def advance(
     n_steps = 0
     for iteration in range(first, last):
         adapting = schedule.least_rate >= 0
-        rate = max(schedule.least_rate, 1 / (iteration + 1 / FIRST_RATE)) if adapting else 0.0
+        rate = (
+            max(schedule.least_rate, 1 / (iteration + 1 / constants.FIRST_RATE))
+            if adapting
+            else 0.0
+        )
         if schedule.growth > 1:
             _cool(ladder, schedule.growth)
         rungs = 1 if iteration % schedule.hot_every else schedule.rungs

@@ -17,15 +17,13 @@ import numpy as np
 from lsm._chain.metropolis import acceptance_probability, first_above
 from lsm._chain.position_prior import first_change
 from lsm._chain.prior import Prior
+from lsm._hmc import constants
 from lsm._hmc.trajectory import Replica
 from lsm._likelihood.functions import Likelihood, change
 from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal
 
-STRETCH = 0.15  # sd of the logarithm of the stretch
-FOLD_SHARE = 0.8
-FAR = 36.0  # squared length, in the node's own standard deviations, of a jump that counts
 # At each time of a fold: the coordinate along the normal as it is and mirrored, the gain in
 # log-likelihood from mirroring, and its log odds given the past.
 KEPT, MIRRORED, GAIN, ODDS = range(4)
@@ -89,7 +87,7 @@ def _shift(
     group, node = divmod(site, prior.n_nodes)
     x, paths, path = replica.x, replica.x[group], jumps.path
     along = _find_offset(jumps, paths[int(rng.random() * len(paths))], site, node)
-    log_stretch = STRETCH * rng.standard_normal()
+    log_stretch = constants.STRETCH * rng.standard_normal()
     stretch = math.exp(log_stretch)
     size = 0.0
     for k in range(path.shape[1]):
@@ -184,11 +182,13 @@ def jump(
     for _ in range(attempts):
         site = first_above(jumps.cumulative, rng.random())
         _draw_direction(jumps.normal, rng)
-        if len(jumps.path) > 1 and rng.random() < FOLD_SHARE:
+        if len(jumps.path) > 1 and rng.random() < constants.FOLD_SHARE:
             chance = 1.0
             size = _fold(likelihood, prior, jumps, replica, inverse_temperature, site, rng)
         else:
             chance, size = _shift(likelihood, prior, jumps, replica, inverse_temperature, site, rng)
         if counting:
             jumps.tally[0, site] += 1
-            jumps.tally[1, site] += chance * (size * mass[divmod(site, prior.n_nodes)] > FAR)
+            jumps.tally[1, site] += chance * (
+                size * mass[divmod(site, prior.n_nodes)] > constants.FAR
+            )

@@ -9,20 +9,24 @@ import numpy as np
 
 from lsm._chain.chain import Stage, once
 from lsm._chain.start import state_around
+from lsm._hmc.constants import (
+    ALLOWANCE,
+    ALLOWED_SHARE,
+    FIRST_RIDGE,
+    HOLDING_TIES,
+    JITTER,
+    RELAXING_ITERATIONS,
+    RELAXING_SECONDS,
+    RELAXING_STEPS,
+    STEP_GROWTH,
+    STEP_SHRINKAGE,
+)
 from lsm._hmc.engine import Engine
 from lsm._hmc.first_masses import raise_light_masses
 from lsm._hmc.iterations import Schedule
 from lsm._hmc.spectral_layout import spectral_layout
 from lsm._hmc.trajectory import STAGES
 from lsm._likelihood.cost import n_units, trajectory_cost
-
-_STEPS = 12
-_SECONDS, _FEWEST, _MOST = 60.0, 40, 500  # nominal; and the bounds on its iterations
-_ALLOWANCE = 0.02
-_COOLING = 0.7  # the share of the iterations before the allowance shrinks
-_HOLDING_TIES = 10  # hotter than this, a typical node forgets its first place
-_RIDGE = 2.0  # twice the mean distance of a tie
-_GROWTH, _SHRINKAGE = 0.06, -0.25  # of the log step, after an acceptance and a rejection
 
 
 class LargeStart:
@@ -31,10 +35,13 @@ class LargeStart:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         job = engine.job
-        affordable = _SECONDS / trajectory_cost(job.network, job.model, STAGES * _STEPS)
-        self.length = max(_FEWEST, int(min(affordable, 2 * job.plan.warmup, _MOST)))
-        self.first_inverse_temperature = _HOLDING_TIES / max(
-            job.neighbours.strength.mean(), _HOLDING_TIES
+        affordable = RELAXING_SECONDS / trajectory_cost(
+            job.network, job.model, STAGES * RELAXING_STEPS
+        )
+        fewest, most = RELAXING_ITERATIONS
+        self.length = max(fewest, int(min(affordable, 2 * job.plan.warmup, most)))
+        self.first_inverse_temperature = HOLDING_TIES / max(
+            job.neighbours.strength.mean(), HOLDING_TIES
         )
         self.stages = [once(self._begin), Stage(self.length, self._relax)]
 
@@ -49,16 +56,17 @@ class LargeStart:
 
     def _relax(self, first: int, last: int) -> None:
         job, ladder = self.engine.job, self.engine.ladder
-        allowance = _ALLOWANCE * n_units(job.network, job.model)
+        allowance = ALLOWANCE * n_units(job.network, job.model)
         for iteration in range(first, last):
             progress = (iteration + 1) / self.length
             log_step_size = ladder.log_step_size[0]
             self._guess_tuning(
-                self.first_inverse_temperature ** max(0.0, 1 - progress / _COOLING), log_step_size
+                self.first_inverse_temperature ** max(0.0, 1 - progress / ALLOWED_SHARE),
+                log_step_size,
             )
-            accepted = self._try(allowance ** min(1.0, (1 - progress) / (1 - _COOLING)) - 1)
+            accepted = self._try(allowance ** min(1.0, (1 - progress) / (1 - ALLOWED_SHARE)) - 1)
             ladder.log_step_size[0] = min(
-                0.0, log_step_size + (_GROWTH if accepted else _SHRINKAGE)
+                0.0, log_step_size + (STEP_GROWTH if accepted else STEP_SHRINKAGE)
             )
 
     def _guess_tuning(self, inverse_temperature: float, log_step_size: float) -> None:
@@ -66,7 +74,7 @@ class LargeStart:
         engine, data = self.engine, self.engine.job.data
         engine.reset_tuning(inverse_temperature)
         raise_light_masses(engine.ladder.masses.node, data)
-        engine.ladder.masses.ridge[0, : data.offsets.n_intercepts] = _RIDGE
+        engine.ladder.masses.ridge[0, : data.offsets.n_intercepts] = FIRST_RIDGE
         engine.ladder.log_step_size[0] = log_step_size
 
     def _try(self, allowance: float) -> bool:
@@ -75,7 +83,8 @@ class LargeStart:
         loglik = ladder.replicas.loglik[0]
         true = loglik[0]
         loglik[0] = pretended = true - allowance / ladder.inverse_temperature[0]
-        self.engine.run(Schedule(1, _STEPS / 1.3, _STEPS * 1.3, 0, 0.8), 0, 1)
+        steps = (RELAXING_STEPS / JITTER, RELAXING_STEPS * JITTER)
+        self.engine.run(Schedule(1, *steps, jumps=0, target=1.0), 0, 1)
         if rejected := loglik[0] == pretended:
             loglik[0] = true
         return not rejected

@@ -6,11 +6,9 @@ ranked by their mean log posterior.
 
 import numpy as np
 
-from lsm._hmc import iterations
+from lsm._hmc import constants, iterations
 from lsm._vector.arrays import Array
 
-_RIVAL_GAP = 12.0  # in mean log posterior: a layout closer than this may hold real mass
-_ITERATIONS_PER_DRAW = 5.0  # of the log posterior, which a trajectory changes only so much
 _WORST = -1e100
 
 
@@ -47,14 +45,14 @@ class Layouts:
     def error(self) -> Array:
         """The standard error of each score."""
         iterations = np.maximum(self.batches * self.length, 1)
-        return np.sqrt(self.moments[:, 2, 0] * _ITERATIONS_PER_DRAW / iterations)
+        return np.sqrt(self.moments[:, 2, 0] * constants.ITERATIONS_PER_DRAW / iterations)
 
     def same_as(self, attempt: int) -> Array:
         """Which of the attempts made ended in the layout of `attempt`."""
         mean, square, within = self.moments[..., 1:].swapaxes(0, 1)
         variance = within + np.maximum(square - mean**2, 0)
-        apart = (mean - mean[attempt]) ** 2 > 2 * (variance + variance[attempt])
-        return (apart.mean(axis=1) < 0.02) & (self.batches > 0)
+        apart = (mean - mean[attempt]) ** 2 > constants.APART * (variance + variance[attempt])
+        return (apart.mean(axis=1) < constants.APART_SHARE) & (self.batches > 0)
 
     def distinct(self) -> list[int]:
         """The attempt watched longest in each layout, the surest of a high score first."""
@@ -81,7 +79,9 @@ class Layouts:
     def rivals(self) -> list[int]:
         """The other layouts that are nearly as good as the best."""
         best, *others = self.distinct()
-        return [other for other in others if self.score[other] > self.score[best] - _RIVAL_GAP]
+        return [
+            other for other in others if self.score[other] > self.score[best] - constants.RIVAL_GAP
+        ]
 
     @property
     def has_rivals(self) -> bool:
@@ -100,7 +100,7 @@ class Layouts:
             return 0.0
         mean, square, within = np.einsum("a,amp->mp", weights / count, self.moments[..., 1:])
         between = (square - mean**2) * count / (count - 1)
-        ratio = np.quantile(between / np.maximum(within, 1e-300), 0.98)
+        ratio = np.quantile(between / np.maximum(within, 1e-300), 1 - constants.APART_SHARE)
         return float(self.length[best] * ratio)
 
 

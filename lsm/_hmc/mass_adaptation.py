@@ -3,13 +3,11 @@
 import math
 
 from lsm._chain.prior import Prior
-from lsm._hmc import non_centred
+from lsm._hmc import constants, non_centred
 from lsm._hmc.integrator import curvature_factor
 from lsm._hmc.phase import FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase, blend
 from lsm._likelihood.offsets import STEP
 from lsm._vector.jit import inline, internal
-
-THETA_MASS = 1.5  # the intercepts oppose the scale, which makes the pair stiffer than either
 
 
 @inline
@@ -45,7 +43,7 @@ def adapt(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
         is_shifted = place < prior.offsets.effects and not is_scaled
         if has_ridge and is_shifted and math.isfinite(pace * grad):
             mass.ridge[place] -= pace * grad / mass.theta[place]
-        mass.theta[place] = blend(mass.theta[place], THETA_MASS * grad**2, rate)
+        mass.theta[place] = blend(mass.theta[place], constants.THETA_MASS * grad**2, rate)
     if has_ridge:
         mass.scalars[SCALE] = blend(mass.scalars[SCALE], grad_scale**2, rate)
     if prior.shape[STEP] > 0 and mass.scalars[LOG_STEP_VAR] < FROZEN:

@@ -3,10 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from lsm._hmc import constants
 from lsm._vector.arrays import Array
-
-_PIVOTS = 24
-_NOISE = 0.3
 
 
 def pivot_scaling(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
@@ -14,11 +12,11 @@ def pivot_scaling(ties: sparse.csr_array, dim: int, rng: np.random.Generator) ->
     from scipy.sparse.csgraph import shortest_path
 
     n_nodes = ties.shape[0]
-    position = _NOISE * rng.standard_normal((n_nodes, dim))
+    position = constants.BLUR * rng.standard_normal((n_nodes, dim))
     tied = np.flatnonzero(np.diff(ties.indptr))
     if len(tied) == 0:
         return position
-    pivots = rng.choice(tied, min(_PIVOTS, len(tied)), replace=False)
+    pivots = rng.choice(tied, min(constants.PIVOTS, len(tied)), replace=False)
     hops = shortest_path(ties, method="D", unweighted=True, indices=pivots).T
     squared = np.where(np.isinf(hops), hops[np.isfinite(hops)].max() + 1, hops) ** 2
     squared -= squared.mean(axis=0)

@@ -10,55 +10,54 @@ pass each other, and one attempt is enough.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from lsm._chain.chain import Job, Rivals, Stage, once
+from lsm._chain.plan import ROOMY
 from lsm._chain.start import state_around, typical_variances
+from lsm._hmc.constants import (
+    AGREEING,
+    AGREEING_SHARE,
+    ANNEALING_TARGET,
+    CAREFUL,
+    CLOSE_ENOUGH,
+    COOLING,
+    FEWEST_LAPS,
+    FIRST_RATE,
+    JITTER,
+    LAP,
+    LEAST_SEARCH_SECONDS,
+    MOLTEN,
+    MOST_ATTEMPTS,
+    MOST_LAPS,
+    MOST_REHEATS,
+    RACE_SHARE,
+    REHEAT,
+    REHEATING,
+    SCALED_EVERY,
+    SCALED_START,
+    SCOUT,
+    WATCHING_STEPS,
+    WATCHING_TARGET,
+    Attempt,
+)
 from lsm._hmc.engine import Engine
-from lsm._hmc.iterations import FIRST_RATE, Schedule
+from lsm._hmc.iterations import Schedule
 from lsm._hmc.layouts import Layouts
 from lsm._hmc.pivot_scaling import pivot_scaling
 from lsm._hmc.trajectory import STAGES
-from lsm._hmc.tuning import JITTER
 from lsm._likelihood.cost import trajectory_cost
 from lsm._model.prior_draws import draw_walks
 
-
-class Attempt(NamedTuple):
-    annealing: int  # iterations
-    steps: float  # in each of their trajectories
-    watching: int  # iterations over which the result is measured
-    learns_masses: bool = True
-
-    @property
-    def cost(self) -> float:
-        return self.annealing * self.steps + self.watching * _WATCHING_STEPS
-
-
-_WATCHING_STEPS = 4.0
-_SCOUT, _CAREFUL, _REHEAT = (
-    Attempt(36, 5.0, 24, False),
-    Attempt(80, 10.0, 80),
-    Attempt(60, 10.0, 80),
-)
-_MOST_ATTEMPTS, _MOST_REHEATS = 13, 20
-_REHEATING = (3.0, 6.0)  # the range of inverse temperatures, in units of the critical one
-_MOST_LAPS, _LAP = 32, 400
-_FEWEST_LAPS = 3
-_CLOSE_ENOUGH = 1.0  # an error in mean log posterior below which a tie is left a tie
-_AGREEING = 5
 _MOST_RIVALS = 3  # that a fit records
-_LEAST_SECONDS = 1.0
-_ROOMY = 5  # coordinates
 _OVER, _SKIPPED = -1, -2
 
 
 @dataclass(frozen=True)
 class Effort:
     attempts: int
-    pace: Attempt = _CAREFUL
+    pace: Attempt = CAREFUL
     reheats: int = 0
     laps: int = 0
 
@@ -69,7 +68,7 @@ class Effort:
 
     @property
     def log_rows(self) -> int:
-        return _LAP if self.laps else self.pace.watching
+        return LAP if self.laps else self.pace.watching
 
 
 def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
@@ -77,19 +76,21 @@ def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
 
     Tempering does the work of reheats and of the race.
     """
-    if job.model.dim >= _ROOMY:
-        return Effort(1, _CAREFUL._replace(watching=_SCOUT.watching))
-    cost = trajectory_cost(job.network, job.model, int(STAGES * _CAREFUL.steps)) / _CAREFUL.steps
-    budget = max(seconds, _LEAST_SECONDS) / cost
-    if budget < 2 * _CAREFUL.cost:
-        length = int(budget / _CAREFUL.steps / 3)
-        return Effort(2, Attempt(max(20, length), _CAREFUL.steps, max(10, length)))
-    affordable = int(budget // _CAREFUL.cost)
-    if affordable <= _AGREEING or may_temper:
-        return Effort(min(affordable, _MOST_ATTEMPTS))
-    attempts = min(_MOST_ATTEMPTS, (affordable + _AGREEING) // 2)
-    laps = int(min(_MOST_LAPS, 2 / 3 * budget // (_LAP * _WATCHING_STEPS)))
-    return Effort(attempts, _CAREFUL, min(_MOST_REHEATS, affordable - attempts), laps)
+    if job.model.dim >= ROOMY:
+        return Effort(1, CAREFUL._replace(watching=SCOUT.watching))
+    cost = trajectory_cost(job.network, job.model, int(STAGES * CAREFUL.steps)) / CAREFUL.steps
+    budget = max(seconds, LEAST_SEARCH_SECONDS) / cost
+    affordable = int(
+        budget / (CAREFUL.annealing * CAREFUL.steps + CAREFUL.watching * WATCHING_STEPS)
+    )
+    if affordable < 2:
+        length = int(budget / CAREFUL.steps / 3)
+        return Effort(2, Attempt(max(20, length), CAREFUL.steps, max(10, length)))
+    if affordable <= AGREEING or may_temper:
+        return Effort(min(affordable, MOST_ATTEMPTS))
+    attempts = min(MOST_ATTEMPTS, (affordable + AGREEING) // 2)
+    laps = int(min(MOST_LAPS, RACE_SHARE * budget // (LAP * WATCHING_STEPS)))
+    return Effort(attempts, CAREFUL, min(MOST_REHEATS, affordable - attempts), laps)
 
 
 def critical_inverse_temperature(job: Job) -> float:
@@ -109,19 +110,19 @@ class Search:
         self.rivals = Rivals(position, *np.full((2, _MOST_RIVALS), np.nan))
 
         self.stages: list[Stage] = []
-        scouts = _AGREEING if effort.attempts >= _AGREEING else 0
-        for count, pace in (scouts, _SCOUT), (effort.attempts, effort.pace):
+        scouts = AGREEING if effort.attempts >= AGREEING else 0
+        for count, pace in (scouts, SCOUT), (effort.attempts, effort.pace):
             for attempt in range(count):
-                scaled = attempt % 4 == 1
-                hottest = max(0.7 * critical, 0.1 * scaled * self._per_tie())
+                scaled = attempt % SCALED_EVERY == 1
+                hottest = max(MOLTEN * critical, scaled * SCALED_START * self._per_tie())
                 self.stages.append(once(partial(self._begin, attempt, hottest, scaled, pace)))
                 self.stages += self._attempt(hottest, pace)
-        for place, times in enumerate(np.geomspace(*_REHEATING, effort.reheats)):
+        for place, times in enumerate(np.geomspace(*REHEATING, effort.reheats)):
             hottest = min(0.5, times * critical)
             self.stages.append(once(partial(self._reheat, effort.attempts + place, hottest)))
-            self.stages += self._attempt(hottest, _REHEAT)
+            self.stages += self._attempt(hottest, REHEAT)
         for _ in range(effort.laps):
-            self.stages += [once(self._choose_runner), *self._watching(_LAP)]
+            self.stages += [once(self._choose_runner), *self._watching(LAP)]
         self.stages.append(once(self._finish))
 
     def _finish(self) -> None:
@@ -142,15 +143,17 @@ class Search:
 
     def _attempt(self, inverse_temperature: float, pace: Attempt) -> list[Stage]:
         steps = pace.steps / JITTER, pace.steps * JITTER
-        growth = inverse_temperature ** (-1.1 / pace.annealing)
-        schedule = Schedule(1, *steps, self.engine.searching_jumps, 0.7, growth, FIRST_RATE)
+        growth = inverse_temperature ** (-COOLING / pace.annealing)
+        schedule = Schedule(
+            1, *steps, self.engine.searching_jumps, ANNEALING_TARGET, growth, FIRST_RATE
+        )
         schedule = schedule._replace(learns_masses=pace.learns_masses)
         return [Stage(pace.annealing, partial(self._run, schedule)), *self._watching(pace.watching)]
 
     def _watching(self, length: int) -> list[Stage]:
-        steps = _WATCHING_STEPS / 1.5, _WATCHING_STEPS * 1.5
+        steps = (WATCHING_STEPS / JITTER, WATCHING_STEPS * JITTER)
         schedule = Schedule(
-            1, *steps, self.engine.searching_jumps, 0.8, least_rate=0.0, log_every=1
+            1, *steps, self.engine.searching_jumps, WATCHING_TARGET, least_rate=0.0, log_every=1
         )
         return [Stage(length, partial(self._run, schedule)), once(partial(self._judge, length))]
 
@@ -161,10 +164,10 @@ class Search:
         """Make `attempt` the current one, unless it is needless."""
         if self.current[0] != _OVER:
             made, agreeing = self.layouts.made, self._agreeing()
-            if agreeing >= max(_AGREEING, 2 / 3 * made):
+            if agreeing >= max(AGREEING, AGREEING_SHARE * made):
                 self.current[0] = _OVER
             else:
-                self.current[0] = _SKIPPED if pace is _SCOUT and agreeing < made else attempt
+                self.current[0] = _SKIPPED if pace is SCOUT and agreeing < made else attempt
             if self.current[0] == 0:
                 self.layouts.forget()  # a scout's score is too far from equilibrium to rank
         return bool(self.current[0] >= 0)
@@ -196,9 +199,9 @@ class Search:
         if self.current[0] < 0:
             return
         layouts = self.layouts
-        laps = layouts.batches * (layouts.length == _LAP)
+        laps = layouts.batches * (layouts.length == LAP)
         field = layouts.contenders()
-        unsure = (laps < _FEWEST_LAPS) | ((layouts.error > _CLOSE_ENOUGH) & (len(field) > 1))
+        unsure = (laps < FEWEST_LAPS) | ((layouts.error > CLOSE_ENOUGH) & (len(field) > 1))
         waiting = [attempt for attempt in field if unsure[attempt]]
         self.current[0] = attempt = min(waiting, key=laps.__getitem__, default=_OVER)
         if attempt >= 0:

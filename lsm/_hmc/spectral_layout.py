@@ -8,13 +8,9 @@ neighbours, which is the power method, carries them toward the leading eigenvect
 import numpy as np
 from scipy import sparse
 
+from lsm._hmc import constants
 from lsm._hmc.pivot_scaling import pivot_scaling
 from lsm._vector.arrays import Array
-
-_AVERAGINGS = 30
-_FARTHEST = 4.5  # standard deviations; unchecked, a dangling chain would take over an axis
-_FEW_NODES, _MOST_LAYOUTS = 50, 100  # smaller or further components need no layout of their own
-_BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains coincide
 
 
 def spectral_layout(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
@@ -23,12 +19,16 @@ def spectral_layout(ties: sparse.csr_array, dim: int, rng: np.random.Generator) 
 
     _, component = connected_components(ties, directed=False)
     sizes = np.bincount(component)
-    position = _BLUR * rng.standard_normal((ties.shape[0], dim))
+    position = constants.BLUR * rng.standard_normal((ties.shape[0], dim))
     if sizes.max() <= dim + 1:
-        return position / _BLUR
-    least = min(int(sizes.max()), max(_FEW_NODES, len(component) // _MOST_LAYOUTS))
+        return position / constants.BLUR
+    least = min(
+        int(sizes.max()), max(constants.FEW_NODES, len(component) // constants.MOST_LAYOUTS)
+    )
     layout, laid = np.zeros_like(position), np.zeros(len(component), bool)
-    for label in np.argsort(-sizes, kind="stable")[: min((sizes >= least).sum(), _MOST_LAYOUTS)]:
+    for label in np.argsort(-sizes, kind="stable")[
+        : min((sizes >= least).sum(), constants.MOST_LAYOUTS)
+    ]:
         members = component == label
         own = ties[members][:, members]
         points = _averaged(own, pivot_scaling(own, dim, rng))
@@ -53,12 +53,14 @@ def _beside(others: Array, points: Array, rng: np.random.Generator) -> Array:
 
 def _averaged(ties: sparse.csr_array, layout: Array) -> Array:
     strength = ties.sum(axis=1)[:, None]
-    for _ in range(_AVERAGINGS):
+    for _ in range(constants.AVERAGINGS):
         layout = (layout + 2 * (ties @ layout) / strength) / 3  # idling damps a bipartite swing
         layout -= (strength * layout).sum(axis=0) / strength.sum()
         values, axes = np.linalg.eigh(np.einsum("nj,nk->jk", strength * layout, layout))
         spread = np.sqrt(np.maximum(values / strength.sum(), 1e-300))
-        layout = np.einsum("nj,jk->nk", layout, axes / spread).clip(-_FARTHEST, _FARTHEST)
+        layout = np.einsum("nj,jk->nk", layout, axes / spread).clip(
+            -constants.FARTHEST, constants.FARTHEST
+        )
     # Each coordinate of a tie has variance 1 / 2 when ties are rare.
     stretch = 2 * (layout * (strength * layout - ties @ layout)).sum(axis=0) / strength.sum()
     return layout / np.sqrt(2 * np.maximum(stretch, 1e-12))

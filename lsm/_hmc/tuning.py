@@ -5,13 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from lsm._hmc import iterations
+from lsm._hmc import constants, iterations
 from lsm._hmc.trajectory import STAGES
 from lsm._vector.arrays import Array
-
-JITTER = 1.3  # a trajectory is up to this many times shorter or longer than the tuned length
-_ACCEPT_COST = 3.0  # the rest of an iteration, in gradients
-_RUNG_SPACING = 2.0  # in log inverse temperature, times the root of the number of parameters
 
 
 def best_steps(log: Array, with_step_var: bool) -> float:
@@ -23,7 +19,7 @@ def best_steps(log: Array, with_step_var: bool) -> float:
     """
     steps, values = log[1:, iterations.STEPS], log[:, iterations.LEVEL :]
     lengths = np.geomspace(steps.min(), steps.max(), 25)
-    weights = np.exp(-0.5 * (np.log(steps / lengths[:, None]) / 0.22) ** 2) + 1e-300
+    weights = np.exp(-0.5 * (np.log(steps / lengths[:, None]) / constants.SMOOTHING) ** 2) + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
 
     def memory(series: Array) -> Array:
@@ -34,11 +30,11 @@ def best_steps(log: Array, with_step_var: bool) -> float:
     slower = np.maximum(bulk, (bulk + 2 * memory(abs(values - values.mean(axis=0)))) / 3)
     slowest, probes = slower[:, 0], slower[:, iterations.PROBES - iterations.LEVEL :]
     if probes.size:
-        slowest = np.maximum(slowest, np.quantile(probes, 0.7, axis=1))
+        slowest = np.maximum(slowest, np.quantile(probes, constants.SLOW_PROBE, axis=1))
     if with_step_var:
         slowest = np.maximum(slowest, bulk[:, iterations.LOG_STEP_VAR - iterations.LEVEL] / 2)
     used = (weights * steps).sum(axis=1)
-    return float(used[np.argmin(slowest * (STAGES * used + _ACCEPT_COST))])
+    return float(used[np.argmin(slowest * (STAGES * used + constants.ACCEPT_COST))])
 
 
 def jump_scan(tally: Array, adaptive: bool) -> tuple[Array, float]:
@@ -48,13 +44,13 @@ def jump_scan(tally: Array, adaptive: bool) -> tuple[Array, float]:
     """
     rate = tally[1] / np.maximum(tally[0], 1)
     weight = np.sqrt(rate) if adaptive else np.zeros_like(rate)
-    weight += 0.25 * weight.mean() + 1e-9
+    weight += constants.EVEN_SHARE * weight.mean() + 1e-9
     return weight / weight.sum(), float(rate.mean())
 
 
 def ladder_length(hottest: float, n_parameters: int) -> int:
     """Rungs between 1 and `hottest` for about a quarter of swaps to succeed."""
-    return 1 + math.ceil(-math.log(hottest) * math.sqrt(n_parameters) / _RUNG_SPACING)
+    return 1 + math.ceil(-math.log(hottest) * math.sqrt(n_parameters) / constants.RUNG_SPACING)
 
 
 def respaced(inverse_temperature: Array, acceptance: Array) -> Array:

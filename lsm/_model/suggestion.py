@@ -9,6 +9,7 @@ from lsm._network.dyads import n_pairs
 from lsm._network.network import Network
 
 _MOST_DIM, _NODES_PER_COORDINATE = 8, 5
+_MANY_NODES, _SPARSE = 200, 0.05
 _MOST_PAIR_EFFECTS = 50_000  # beyond it they would take most of the time and the memory
 _MOST_DIRECT = 3e7  # dyads that a default run can visit one by one within hours
 # The nearest families that keep node effects on the Fourier path.
@@ -38,7 +39,7 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
 
     seen_again = np.count_nonzero(~network.absent.all(axis=0)) > 1  # in some layer or time
     parts: dict[str, Any] = {
-        "shrinkage": chosen["dim"] != 0,
+        "shrinkage": chosen["dim"] != 0 and not _needs_room(network),
         "effects_vary": bool(seen_again and chosen["node_effects"]),
         "pair_effects": bool(seen_again or network.directed)
         and n_pairs(network) <= _MOST_PAIR_EFFECTS,
@@ -46,6 +47,12 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
     if n_layers > 1 and chosen["dim"] != 0 and chosen.get("positions") != "per-layer":
         parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": 1.0}
     return parts | chosen
+
+
+def _needs_room(network: Network) -> bool:
+    """Shrinkage would squeeze a sparse network's many groups until they cannot pass each other."""
+    is_sparse = len(network.edge_weight) < _SPARSE * network.n_dyads
+    return is_sparse and len(network.nodes) > _MANY_NODES and network.shape[1:] == (1, 1)
 
 
 def _family(weights: np.ndarray) -> str:

@@ -17,6 +17,7 @@ import lsm
 from lsm._chain import trace
 from lsm._chain.chain import Chain
 from lsm._formats import checkpoint_names, settings
+from lsm._hmc.constants import Attempt
 from lsm.samplers import AMRSG, ARSG, HMC, MRSG
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -137,8 +138,8 @@ def test_a_run_stopped_in_warmup_goes_on(name, tmp_path, monkeypatch):
 def test_other_stages_of_warmup_do_not_matter_once_it_is_over(name, tmp_path, monkeypatch):
     expected = resumed(name, tmp_path, draws=20)
     (tmp_path / "run").unlink()
-    monkeypatch.setattr("lsm._hmc.hmc_chain._MOST_EXPLORING", 21)
-    monkeypatch.setattr("lsm._hmc.search._WATCHING", 70)
+    monkeypatch.setattr("lsm._hmc.hmc_chain.MOST_EXPLORING", 21)
+    monkeypatch.setattr("lsm._hmc.search.SCOUT", Attempt(30, 5.0, 20))
     assert resumed(name, tmp_path, draws=20)["posterior"].equals(expected["posterior"])
 
 

@@ -35,7 +35,7 @@ def apart(fit):
 @pytest.fixture(autouse=True)
 def thorough_search(monkeypatch):
     """Five attempts can agree by chance, and a test must hold for any seed."""
-    monkeypatch.setattr("lsm._hmc.search._AGREEING", 99)
+    monkeypatch.setattr("lsm._hmc.search.AGREEING", 99)
 
 
 @pytest.mark.filterwarnings("ignore:The data put the intercept")
@@ -64,7 +64,7 @@ def test_a_rival_that_is_dropped_is_recorded_and_named():
 
 
 def test_divergences_between_kept_draws_are_counted(monkeypatch):
-    monkeypatch.setattr("lsm._hmc.engine._FIRST_STEP_SIZE", 3.0)
+    monkeypatch.setattr("lsm._hmc.constants.FIRST_STEP_SIZE", 3.0)
     model = lsm.Model("poisson", position_var=0.5)
     net = lsm.simulate(model, nodes=10, intercept=6.0, seed=1)
     options = {"warmup": 0, "chains": 1, "init": net.truth["position"]} | QUIET

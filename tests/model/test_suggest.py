@@ -37,6 +37,7 @@ def test_the_shape_and_the_size_choose_the_parts():
     assert lsm.Model.suggest(ring(20)).dim == 4
     assert lsm.Model.suggest(ring(100, directed=True)).pair_effects
     assert not lsm.Model.suggest(ring(1000, directed=True)).pair_effects
+    assert lsm.Model.suggest(ring(100)).shrinkage and not lsm.Model.suggest(ring(300)).shrinkage
     temporal = lsm.Model.suggest(ring(30, times=[1, 2]))
     assert (temporal.dynamics, temporal.intercepts) == ("fixed", "mean-reverting")
     assert temporal.effects_vary and temporal.pair_effects

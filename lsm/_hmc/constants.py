@@ -1,0 +1,108 @@
+"""The default sampler's tuned numbers, each with its reason.
+
+None bears on exactness: they steer the search and the warm-up, and shape proposals. Seconds are
+nominal, as in `lsm._likelihood.cost`. A step is two gradients.
+"""
+
+from typing import NamedTuple
+
+
+class Attempt(NamedTuple):
+    annealing: int  # iterations
+    steps: float  # in each of their trajectories
+    watching: int  # iterations over which the result is measured
+    learns_masses: bool = True
+
+
+# --- Annealing
+
+LENIENCY = 0.1  # a descent's energy error is a few percent of its gain; see `transition`
+MOLTEN = 0.7  # times the critical inverse temperature: hot enough to forget any start
+COOLING = 1.1  # faster than the stage needs, so that its last tenth is cold
+ANNEALING_TARGET = 0.7  # of acceptance; bold steps matter more here than few rejections
+
+# --- The search
+
+SEARCH_SHARE, SEARCH_SECONDS = 15, 40.0  # it may cost so many warm-ups, up to so long
+LEAST_SEARCH_SECONDS = 1.0  # nobody waits on this much, however short the warm-up
+AGREEING, AGREEING_SHARE = 5, 2 / 3  # a layout that so many attempts reach is seldom a minor one
+SCOUT = Attempt(36, 5.0, 24, learns_masses=False)  # the least that settles the paper's networks
+CAREFUL = Attempt(80, 10.0, 80)  # three of these do as well as one three times as slow
+REHEAT = Attempt(60, 10.0, 80)  # it starts cooler
+MOST_ATTEMPTS, MOST_REHEATS = 13, 20  # beyond these, better layouts are rare
+REHEATING = 3.0, 6.0  # times the critical inverse temperature: groups melt, the whole does not
+SCALED_EVERY = 4  # one attempt in so many starts from graph distances, which lay chains flat
+SCALED_START = 0.1  # its inverse temperature, at which ties still hold that layout
+PIVOTS = 24  # enough for the few axes wanted
+BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains start alike
+WATCHING_STEPS, WATCHING_TARGET = 4.0, 0.8  # the log posterior needs no longer trajectories
+LAP, FEWEST_LAPS, MOST_LAPS = 400, 3, 32  # of the race; a lap outlasts single nodes' memory
+RACE_SHARE = 2 / 3  # of the search's cost, on top of it
+CLOSE_ENOUGH = 1.0  # an error in mean log posterior below which a tie is left a tie
+
+# --- Telling layouts apart
+
+PROBES = 128  # distances that stand for a layout; a search takes at least one for each node
+APART, APART_SHARE = 2.0, 0.02  # a squared gap in variances, and the share of probes beyond it
+RIVAL_GAP = 12.0  # in mean log posterior: a layout closer than this may hold real mass
+ITERATIONS_PER_DRAW = 5.0  # of the log posterior, which a trajectory changes only so much
+
+# --- Warm-up
+
+FIRST_STEP_SIZE = 0.3  # stable under the first guess at the masses
+FIRST_RATE = 0.05  # of adaptation: masses then average about twenty squared gradients
+SETTLING_RATE = 0.01  # the least, while the state may still drift
+STEP_GAIN = 4.0  # a step size learns faster than a mass, since acceptance is less noisy
+THETA_MASS = 1.5  # the intercepts oppose the scale, which makes the pair stiffer than either
+WITHOUT_TIES = 0.1  # the information about an effect whose dyads are all zero
+NEIGHBOURS_VAR = 0.5  # of a coordinate's difference across a tie, where there is room
+INTERCEPT_REACH = 0.5  # further from its likeliest value, an intercept's gradient is too steep
+
+# --- The length of a trajectory
+
+FIRST_STEPS = 4.0  # about a quarter of a period under good masses
+MOST_STEPS = 256.0  # keeps a run's time foreseeable
+NON_CENTRED_STEPS = 12.0  # at least: standard deviations need longer than the tuning would give
+JITTER = 1.3  # up to so many times shorter or longer, so that no period is hit every time
+EXPLORING_SPREADS = 4.0, 2.2  # the same while lengths are compared, coarsely and then finely
+LEAST_EXPLORING, MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
+SMOOTHING = 0.22  # in log length, over which trials are pooled
+SLOW_PROBE = 0.7  # the quantile to tune for; slower probes are slow for other reasons
+ACCEPT_COST = 3.0  # the rest of an iteration, in gradients
+
+# --- Jumps
+
+STRETCH = 0.15  # sd of the logarithm of a shift's stretch: a node's modes have similar radii
+FOLD_SHARE = 0.8  # of a path's jumps; folds are never rejected, but cannot stretch
+FAR = 36.0  # squared length, in the node's own standard deviations, that a trajectory cannot go
+FAR_JUMPS_FOR_ALL = 0.02  # the rate of far jumps that earns the full budget of attempts
+FEWEST_JUMPS = 0.02  # of that budget, for modes that warm-up never saw
+EVEN_SHARE = 0.25  # of the mean selection weight goes to every node, for the same reason
+SHORT_MEMORY = 15.0  # iterations; if all distances forget faster, a third of the jumps will do
+# In the logit of a persistence, whose prior has a standard deviation of 1.1. Where the data allow
+# less than the first, the update given the block does as well.
+PERSISTENCE_STEPS = 0.2, 3.0
+
+# --- More effort where layouts change slowly
+
+TEMPERING_SECONDS = 1e-3  # for all rungs, up to which tempering is automatic
+HOTTEST, ABOVE_CRITICAL = 0.3, 3.5  # the last rung is the hotter of these: groups pass there
+RUNG_SPACING = 2.0  # times the root of the parameters' number: a quarter of swaps succeed
+HOT_EVERY = 2  # hot rungs move in every other iteration; less often, and layouts disagree
+MEMORY_PER_EFFORT = 50.0  # iterations per effective draw that a default run can bear
+MOST_EFFORT, EFFORT_SECONDS = 10.0, 2e-3  # an iteration costs up to so many times more, and so long
+CROSSING_STEPS = 25.0  # up to here a longer trajectory changes layouts more often than repeats do
+LONG_WARMUP = 4000  # beyond it, a run's own length stands in for tempering and effort
+
+# --- The start of a large network
+
+AVERAGINGS = 30  # over neighbours, which bring graph distances near the leading eigenvectors
+FARTHEST = 4.5  # standard deviations; unchecked, a dangling chain would take over an axis
+FEW_NODES, MOST_LAYOUTS = 50, 100  # smaller or further components need no layout of their own
+RELAXING_STEPS = 12  # long, since whole regions must move
+RELAXING_SECONDS, RELAXING_ITERATIONS = 60.0, (40, 500)  # its cost, and the bounds on its length
+ALLOWANCE = 0.02  # of energy error per node
+ALLOWED_SHARE = 0.7  # of the iterations, before the allowance shrinks
+HOLDING_TIES = 10  # hotter than this, a typical node forgets its first place
+FIRST_RIDGE = 2.0  # twice the mean distance of a tie
+STEP_GROWTH, STEP_SHRINKAGE = 0.06, -0.25  # of its logarithm: four trajectories in five succeed
