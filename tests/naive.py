@@ -164,7 +164,11 @@ def log_likelihood(y, model, position, intercept, **values):
 
 def gradient(y, model, position, intercept):
     """Of the log-likelihood, in position (one group if it is shared) and in intercept."""
-    residual = np.nan_to_num(y - by_layer(MEAN, model, predictor(model, position, intercept)))
+    eta = predictor(model, position, intercept)
+    residual = y - by_layer(MEAN, model, eta)
+    if model.family == "bernoulli-cloglog":  # the one link here that is not canonical
+        residual = np.where(y == 1, 1 / special.exprel(np.exp(eta)), -np.exp(eta) + y)
+    residual = np.nan_to_num(residual)
     offset = position[:, None] - position[None, :]
     length = np.linalg.norm(offset, axis=-1, keepdims=True)
     slope = 2 * offset if model.distance == "squared" else offset / np.maximum(length, 1e-300)

@@ -55,7 +55,7 @@ class HMCChain(Chain):
 
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
-        self.tuning_version = 2 if job.model.node_effects else 1  # the ridge scales the effects
+        self.tuning_version += bool(job.model.node_effects)  # their ridge is not format 1's
         plan = job.plan
         cost = trajectory_cost(job.network, job.model, 8)
         self.hottest = min(HOTTEST, ABOVE_CRITICAL * critical_inverse_temperature(job))

@@ -22,7 +22,7 @@ from lsm._hmc.trajectory import STAGES, Outcome, Replica, transition
 from lsm._likelihood.functions import Likelihood
 from lsm._likelihood.offsets import STEP
 from lsm._vector.arrays import Array
-from lsm._vector.jit import inline, internal, kernel
+from lsm._vector.jit import inline, internal, large_kernel
 
 # The columns of a log, before one for each probed distance.
 STEPS, LP, LEVEL, LOG_STEP_VAR, PROBES = range(5)
@@ -187,7 +187,7 @@ def _update_rung(
     return outcome, step_size, n_steps
 
 
-@kernel
+@large_kernel
 def advance(
     likelihood: Likelihood,
     prior: Prior,

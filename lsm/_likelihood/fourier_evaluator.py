@@ -57,7 +57,7 @@ class FourierEvaluator(Evaluator):
                 stretch = 1.0 if scale is None else np.exp(vector[scale] / 2)
                 ties, bumps = part.total(positions[frame] * stretch, float(vector[index]), effects)
                 sums[LOGLIK, index] = ties - bumps
-                sums[RATE, index] = 0 if part.saturates else bumps
+                sums[RATE, index] = 0 if part.saturates or part.tie_gain else bumps
             return float(sums[LOGLIK, first:last].sum())
 
     def _gradient(self, x: int, theta: int, at_grad_x: int, at_grad_theta: int) -> float:

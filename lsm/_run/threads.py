@@ -5,6 +5,7 @@ at once and finds all chains about equally far along.
 """
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -114,10 +115,14 @@ def compile_chains(chains: Sequence[Chain], progress: bool) -> None:
     notice = threading.Timer(_PATIENCE_SECONDS, lambda: print(message, file=sys.stderr, flush=True))
     if progress:
         notice.start()
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and keeps most of them
     try:
         for chain in chains:
             chain.compile()
     finally:
+        if collecting:
+            gc.enable()
         notice.cancel()
 
 

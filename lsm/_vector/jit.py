@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core.codegen import get_host_cpu_features
 
-from lsm._vector.linking import LinkOnly
+from lsm._vector.linking import Compact, LinkOnly
 
 # Vectors wider than the processor's would spill out of its registers. Tests set the variable.
 VECTOR_BYTES = int(
@@ -61,9 +61,14 @@ def summing(function: Callable[..., Any]) -> Any:
     return inline(function, fastmath={"contract", "reassoc"})
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls; it releases the GIL and is cached on disk."""
-    return _cached(numba.njit, function, "", nogil=True, no_cfunc_wrapper=True)
+    return _cached(numba.njit, function, "", nogil=True, no_cfunc_wrapper=True, **options)
+
+
+def large_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that is optimised less, since most of its time goes to functions that it calls."""
+    return kernel(function, pipeline_class=Compact)
 
 
 def c_function(function: Callable[..., Any], signature: Any, variant: str, *modules: str) -> Any:

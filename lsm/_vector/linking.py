@@ -1,12 +1,14 @@
-"""Helpers that are only ever linked into a kernel, and are optimised once, as part of it.
+"""Cheaper ways through Numba's compiler, which override private methods of its code library.
 
 Numba would optimise and emit each helper with everything that it calls, at every level of calls,
-which takes most of the time of a first fit. This overrides private methods of its code library.
+which takes most of the time of a first fit. Here a helper is only linked into its kernel, and is
+optimised once, as part of it.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -30,4 +32,21 @@ class _UnoptimisedLibrary(JITCodeLibrary):
 class LinkOnly(Compiler):
     def define_pipelines(self) -> list[Any]:
         self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), "helper")
+        return super().define_pipelines()
+
+
+class _CompactLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class Compact(Compiler):
+    """For a loop of many short loops, where unrolling doubles the compiler's time for nothing."""
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.library = _CompactLibrary(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
         return super().define_pipelines()

@@ -6,6 +6,7 @@ Those named format1 are from commit c7a3c85.
 import dataclasses
 import json
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import naive
@@ -122,11 +123,18 @@ def test_a_stored_fit_predicts_what_its_twin_does(name):
 def test_a_stored_checkpoint_returns_its_draws_and_extends(name, tmp_path):
     stored = stored_fit(name)
     assert_extends(resumed(name, tmp_path, draws=stored["posterior"].sizes["draw"]), stored)
-    assert_extends(fit := resumed(name, tmp_path, draws=20), stored)
+    has_effects = name == "parts-hmc"  # whose ridge is no longer the stored one
+    with pytest.warns(UserWarning, match="tune again") if has_effects else nullcontext():
+        assert_extends(fit := resumed(name, tmp_path, draws=20), stored)
     assert (fit.attrs["path"] == "fourier") == (name == "fourier")
 
 
-@pytest.mark.parametrize("name", STOPPED)
+def test_a_run_stopped_in_a_search_of_other_stages_starts_again(tmp_path):
+    with pytest.warns(UserWarning, match="start again"):
+        assert_sound(resumed("stopped-in-search", tmp_path, draws=20))
+
+
+@pytest.mark.parametrize("name", [name for name in STOPPED if name != "stopped-in-search"])
 def test_a_run_stopped_in_warmup_goes_on(name, tmp_path, monkeypatch):
     advance, steps = Chain.advance, []
     monkeypatch.setattr(Chain, "advance", lambda c, most: steps.append(c.step) or advance(c, most))

@@ -1,10 +1,12 @@
 """The search's judgement of layouts, on logs whose truth is known, and starts that mislead."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import lsm
 from lsm._hmc import iterations
+from lsm._hmc.constants import AGREEING, CAREFUL, SCOUT
 from lsm._hmc.layouts import Layouts
 from lsm.paper.networks import Scenario
 
@@ -49,6 +51,28 @@ def test_an_attempt_that_broke_down_is_never_the_best():
 def test_memory_grows_with_distances_that_stay_put():
     assert watched([(400, 0)] * 6).memory < 10
     assert watched([(400, 0), (400, 0, 10)] * 3).memory > 400
+
+
+def watches(network, model, monkeypatch):
+    """The attempts that a search judged, with the iterations for which it watched each."""
+    add, seen = Layouts.add, []
+    monkeypatch.setattr(
+        Layouts, "add", lambda own, k, log: seen.append((k, len(log))) or add(own, k, log)
+    )
+    lsm.sample(network, model, draws=1, chains=1, seed=1, progress=False, check=False)
+    return seen
+
+
+def test_scouts_settle_an_easy_network(monkeypatch):
+    scenario = Scenario("circle", ("poisson",), (5.0,), nodes=40)
+    seen = watches(scenario.network(), scenario.model(), monkeypatch)
+    assert seen == [(k, SCOUT.watching) for k in range(AGREEING)]
+
+
+def test_scouts_that_disagree_give_way_to_careful_attempts(monkeypatch):
+    seen = watches(lsm.network(nx.les_miserables_graph()), lsm.Model("poisson"), monkeypatch)
+    assert seen[0] == (0, SCOUT.watching) and (0, CAREFUL.watching) in seen
+    assert sum(length == CAREFUL.watching for _, length in seen) > AGREEING
 
 
 @pytest.mark.parametrize("intercept", [20, -30])

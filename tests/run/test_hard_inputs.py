@@ -83,7 +83,9 @@ def test_values_in_large_units_get_a_warning():
     np.fill_diagonal(values, 0)
     assert "raise intercept_sd" in doubts(lsm.network(values), lsm.Model("normal"))
     assert "intercept_sd" not in doubts(lsm.network(values), lsm.Model("normal", intercept_sd=1e3))
-    assert "intercept_sd" not in doubts(with_an_empty_time(), lsm.Model())
+    club = nx.karate_club_graph()  # enough ties to settle the intercepts of the other times
+    with_a_gap = lsm.network([club, nx.empty_graph(34), club], weight=False)
+    assert "intercept_sd" not in doubts(with_a_gap, lsm.Model(position_var=1, step_var=0.01))
 
 
 def test_zeros_that_a_family_leaves_out_are_counted():
