@@ -37,14 +37,14 @@ class LinkOnly(Compiler):
 
 class _CompactLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_unrolling = options.loop_interleaving = False
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_interleaving = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
 class Compact(Compiler):
-    """For a loop of many short loops, where unrolling doubles the compiler's time for nothing."""
+    """For a kernel of many short loops, which gain nothing from interleaving or a second pass."""
 
     def define_pipelines(self) -> list[Any]:
         self.state.library = _CompactLibrary(self.state.targetctx.codegen(), "kernel")
