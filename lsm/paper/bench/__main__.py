@@ -17,6 +17,7 @@ from lsm.paper import machine
 from lsm.paper.bench import (
     defaults,
     kernels,
+    large_suggested,
     model_parts,
     placement,
     prediction,
@@ -70,6 +71,7 @@ DEFAULT_FITS = {
     "full": dict.fromkeys([*_SMALL, *_SUGGESTED, "email-Eu-core, 8-d"], 10)
     | dict.fromkeys(["email-Eu-core", "PB, suggested", "NS, suggested"], 2),
 }
+_SPLITS = {"USAir": 5, "PB": 5, "NS": 2, "Yeast": 2, "Power": 2}
 # What the first release needs to converge.
 _FIRST_RELEASE_FITS = {
     "email-Eu-core, 8-d": {},
@@ -161,7 +163,7 @@ def _contests(options: Options) -> pd.DataFrame:
 
 def _links(options: Options) -> pd.DataFrame:
     full = options.scale == "full"
-    splits = dict.fromkeys(prediction.SEAL, 5) if full else {"USAir": 1}
+    splits = _SPLITS if full else {"USAir": 1}
     wanted = {case: n for case, n in splits.items() if not options.case or case in options.case}
     return prediction.link_prediction(wanted, cache=full) if wanted else pd.DataFrame()
 
@@ -194,6 +196,10 @@ PARTS = {
     "reciprocity": Part("Reciprocity of the Erasmus flows", lambda _: prediction.reciprocity()),
     "dimension": Part("Three coordinates, fitted with eight", _dimension),
     "placement": Part("A node left out, then placed", lambda _: placement.left_out_nodes()),
+    "suggested": Part(
+        "Model.suggest on large public networks",
+        lambda options: large_suggested.suggested_fits(options.scale),
+    ),
     "growth": _large("The Fourier path against size, one core", scaling_parts.growth),
     "paths": _large(
         "An iteration on the direct and the Fourier path, one core", scaling_parts.paths

@@ -24,7 +24,7 @@ _LAWYER_COVARIATES = {
     "partners": ("sum", "partner"),
     "decades apart": ("absdiff", "decades"),
 }
-# The best of the case studies' models that use no part which `Model.suggest` adds.
+# The best models found for these networks without the parts that `Model.suggest` adds.
 EARLIER = {
     "Lazega": lsm.Model(covariates=_LAWYER_COVARIATES, node_effects=True),
     "Erasmus": lsm.Model("negative-binomial", node_effects=True),
@@ -91,7 +91,8 @@ def contest(case: str) -> Rows:
 
 
 def contests(cases: list[str], cache: bool) -> pd.DataFrame:
-    return run_all(contest, [{"case": case} for case in cases], workers=1, code=_CODE, cache=cache)
+    jobs = [{"case": case} for case in cases]
+    return run_all(contest, jobs, workers=1, code=_CODE, cache=cache).drop(columns="host")
 
 
 def reciprocity() -> pd.DataFrame:

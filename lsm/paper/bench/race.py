@@ -16,7 +16,7 @@ CASE_CODE = (
     *("paper/bench/cases.py", "paper/networks.py", "paper/peers/common.py"),
     *("_read/*", "datasets/*"),
 )
-OWN_CODE = ("*", "!plot/*", "!checks/*", "!paper/*", *CASE_CODE)
+OWN_CODE = ("*", "!plot/*", "!checks/*", "!paper/*", "paper/bench/releases.py", *CASE_CODE)
 _AIM = 2 * TRUSTED_ESS
 _LEAST_GROWTH = 2
 

@@ -38,9 +38,9 @@ def recovery(nodes: int, spread: bool, chains: int) -> dict[str, Any]:
     network = simulated(nodes, spread)
     assert network.truth is not None
     fit, row = _timed_fit(network, chains)
-    pairs = _pairs(network)
-    found = _distances(fit.posterior["position"], pairs)
-    true = _distances(network.truth["position"], pairs)
+    pairs = random_pairs(network)
+    found = distances_of(fit.posterior["position"], pairs)
+    true = distances_of(network.truth["position"], pairs)
     low, high = np.quantile(found, [0.05, 0.95], axis=(1, 2))
     return (
         row
@@ -57,7 +57,7 @@ def prediction(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
     """Fit a public network without a tenth of its ties. Also give the first chain's map."""
     held = lsm.checks.hold_out(REAL[name](), share=0.1, seed=0)
     fit, row = _timed_fit(held.train, chains=4)
-    row |= _diagnostics(fit, _distances(fit.posterior["position"], _pairs(held.train)))
+    row |= _diagnostics(fit, distances_of(fit.posterior["position"], random_pairs(held.train)))
     row["AUC"] = lsm.checks.score(fit, held, draws=400)["auc"]
     for dim in (2, 32):
         row[f"spectral AUC, {dim}-d"] = max(map(held.auc, spectral_scores(held, dim)))
@@ -120,14 +120,14 @@ def _adjacency(network: Network) -> sparse.csr_array:
     return upper + upper.T
 
 
-def _pairs(network: Network) -> Array:
+def random_pairs(network: Network) -> Array:
     _, component = connected_components(_adjacency(network))
     largest = np.flatnonzero(component == np.bincount(component).argmax())
     count = min(_PAIRS, len(largest) // 2)
     return np.random.default_rng(0).choice(largest, (2, count), replace=False)
 
 
-def _distances(position: xr.DataArray, pairs: Array) -> Array:
+def distances_of(position: xr.DataArray, pairs: Array) -> Array:
     """With the pair first."""
     first, second = (position.isel(node=end, layer=0, time=0).values for end in pairs)
     return np.moveaxis(np.linalg.norm(first - second, axis=-1), -1, 0)
