@@ -60,6 +60,7 @@ class Effort:
     pace: Attempt = CAREFUL
     reheats: int = 0
     laps: int = 0
+    thorough: bool = False  # only the scouts can end it early
 
     @property
     def slots(self) -> int:
@@ -74,7 +75,7 @@ class Effort:
 def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
     """The attempts that fit in so many nominal seconds, and a race of up to two thirds as long.
 
-    Tempering does the work of reheats and of the race.
+    Tempering does the work of reheats and of the race, but only if an attempt finds a rival.
     """
     if job.model.dim >= ROOMY:
         return Effort(1, CAREFUL._replace(watching=SCOUT.watching))
@@ -87,7 +88,7 @@ def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
         length = int(budget / CAREFUL.steps / 3)
         return Effort(2, Attempt(max(20, length), CAREFUL.steps, max(10, length)))
     if affordable <= AGREEING or may_temper:
-        return Effort(min(affordable, MOST_ATTEMPTS))
+        return Effort(min(affordable, MOST_ATTEMPTS), thorough=may_temper)
     attempts = min(MOST_ATTEMPTS, (affordable + AGREEING) // 2)
     laps = int(min(MOST_LAPS, RACE_SHARE * budget // (LAP * WATCHING_STEPS)))
     return Effort(attempts, CAREFUL, min(MOST_REHEATS, affordable - attempts), laps)
@@ -102,7 +103,7 @@ class Search:
     """Stages that leave the best layout found, and its tuning, in the engine's rung 0."""
 
     def __init__(self, engine: Engine, effort: Effort) -> None:
-        self.engine = engine
+        self.engine, self.thorough = engine, effort.thorough
         critical = critical_inverse_temperature(engine.job)
         self.layouts = Layouts(effort.slots - 1, len(engine.work.probes))
         self.current = np.array([0])  # the attempt in rung 0, or why there is none
@@ -164,7 +165,8 @@ class Search:
         """Make `attempt` the current one, unless it is needless."""
         if self.current[0] != _OVER:
             made, agreeing = self.layouts.made, self._agreeing()
-            if agreeing >= max(AGREEING, AGREEING_SHARE * made):
+            may_end = attempt == 0 or not self.thorough
+            if may_end and agreeing >= max(AGREEING, AGREEING_SHARE * made):
                 self.current[0] = _OVER
             else:
                 self.current[0] = _SKIPPED if pace is SCOUT and agreeing < made else attempt
