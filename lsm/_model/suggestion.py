@@ -8,7 +8,7 @@ from lsm._model.variances import InverseGamma
 from lsm._network.dyads import n_pairs
 from lsm._network.network import Network
 
-_MOST_DIM, _NODES_PER_COORDINATE = 8, 5
+_MOST_DIM, _FOURIER_DIM, _NODES_PER_COORDINATE = 8, 3, 5
 _MANY_NODES, _SPARSE = 200, 0.05
 _MOST_PAIR_EFFECTS = 50_000  # beyond it they would take most of the time and the memory
 _MOST_DIRECT = 3e7  # dyads that a default run can visit one by one within hours
@@ -21,13 +21,14 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
     n_nodes, n_layers, n_times = network.shape
     names = [_family(network.edge_weight[network.edge_index[:, 2] == k]) for k in range(n_layers)]
     chosen: dict[str, Any] = {"standardize": True}
-    if network.n_dyads > _MOST_DIRECT and set(names) <= _NEAR_LINEAR.keys():
-        names = [_NEAR_LINEAR[name] for name in names]
-        chosen |= {"dim": 3, "node_effects": True}
-        rich = False
-    else:
-        chosen |= {"dim": min(_MOST_DIM, max(2, n_nodes // _NODES_PER_COORDINATE))}
-        chosen["node_effects"] = rich = True
+    dim = min(_MOST_DIM, n_nodes // _NODES_PER_COORDINATE)
+    if _needs_room(network):  # a node needs a tie for each coordinate that places it
+        dim = min(dim, 2 * len(network.edge_weight) // n_nodes)
+    most_dyads = _MOST_DIRECT / (10 if overrides.get("dim", dim) <= _FOURIER_DIM else 1)
+    rich = network.n_dyads <= most_dyads or not set(names) <= _NEAR_LINEAR.keys()
+    if not rich:
+        names, dim = [_NEAR_LINEAR[name] for name in names], min(dim, _FOURIER_DIM)
+    chosen |= {"dim": max(2, dim), "node_effects": True}
     chosen["family"] = names[0] if len(set(names)) == 1 else names
     if n_times > 1:
         chosen |= {"dynamics": "fixed", "intercepts": "mean-reverting"}

@@ -38,6 +38,9 @@ def test_the_shape_and_the_size_choose_the_parts():
     assert lsm.Model.suggest(ring(100, directed=True)).pair_effects
     assert not lsm.Model.suggest(ring(1000, directed=True)).pair_effects
     assert lsm.Model.suggest(ring(100)).shrinkage and not lsm.Model.suggest(ring(300)).shrinkage
+    assert lsm.Model.suggest(ring(100)).dim == 8 and lsm.Model.suggest(ring(300)).dim == 2
+    assert lsm.Model.suggest(ring(3000)).family == "bernoulli-cloglog"
+    assert lsm.Model.suggest(ring(3000), dim=8).family == "bernoulli"
     temporal = lsm.Model.suggest(ring(30, times=[1, 2]))
     assert (temporal.dynamics, temporal.intercepts) == ("fixed", "mean-reverting")
     assert temporal.effects_vary and temporal.pair_effects
