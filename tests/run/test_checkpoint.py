@@ -66,7 +66,9 @@ lsm.sample(network, draws=4000, warmup=120, thin=40, chains=2, seed=1, checkpoin
 
 
 @pytest.mark.slow
-def test_a_run_survives_kill_9(tmp_path):
+def test_a_run_survives_kill_9(tmp_path, request):
+    if request.config.getoption("reseed") is not None:
+        pytest.skip("--reseed does not reach the other process")
     path, expected = tmp_path / "run", fit(draws=4000, thin=40)
     for size in (0, 1_500_000, 4_000_000):
         process = subprocess.Popen([sys.executable, "-c", KILLED, path], stderr=subprocess.DEVNULL)

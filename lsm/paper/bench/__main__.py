@@ -71,7 +71,7 @@ DEFAULT_FITS = {
     "full": dict.fromkeys([*_SMALL, *_SUGGESTED, "email-Eu-core, 8-d"], 10)
     | dict.fromkeys(["email-Eu-core", "PB, suggested", "NS, suggested"], 2),
 }
-_SPLITS = {"USAir": 5, "PB": 5, "NS": 5, "Yeast": 2, "Power": 5}
+_SPLITS = {"USAir": 5, "PB": 5, "NS": 5, "Yeast": 2, "Power": 2}
 # What the first release needs to converge.
 _FIRST_RELEASE_FITS = {
     "email-Eu-core, 8-d": {},
