@@ -39,6 +39,7 @@ def test_chains_that_disagree_give_only_a_bound():
     assert not efficiency.summary(efficiency.Run(intercept, position, 1.0))["converged"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_its_tables(capsys):
     main(["--scale", "test", "sweeps", "threads", "convergence"])
     printed = capsys.readouterr().out
@@ -53,6 +54,7 @@ def test_a_peer_runs_longer_only_if_it_must_and_can():
 
 
 @pytest.mark.skipif(PEERS["ergmx"].version() is None, reason="needs ergmx")
+@pytest.mark.slow
 def test_a_race_lengthens_a_short_peer_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setenv("LSM_PAPER_CACHE", str(tmp_path))
     arguments = {"karate": {"lsm": 500, "ergmx": 200}}, {"lsm": HMC()}, 1.0

@@ -101,6 +101,7 @@ def write_notebook(project, name, source):
     nbformat.write(notebook, project / "notebooks" / f"{name}.ipynb")
 
 
+@pytest.mark.slow
 def test_a_missing_part_is_listed_last_and_is_no_failure(project, capsys):
     write_notebook(project, "peers", "out.skip('Figure B.1', 'install R')")
     assert main(["paper", "--only", "peers"]) == 0

@@ -19,6 +19,7 @@ def available(name):
 
 
 @pytest.mark.parametrize("name", PEERS)
+@pytest.mark.slow
 def test_a_peer_finds_our_posterior(name):
     version = available(name).version()
     iterations = 1_500 if name in ("Stan", "NumPyro") else 40_000

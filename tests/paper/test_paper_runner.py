@@ -182,6 +182,7 @@ def test_editing_what_a_cell_reads_reruns_it(cache, old, new, reruns):
     assert len([*cache.glob("runs/run/*.json")]) == 1 + reruns
 
 
+@pytest.mark.slow
 def test_local_workers_run_the_jobs_and_refuse_other_code(log, monkeypatch):
     monkeypatch.setattr(runner, "SECONDS_ALONE", -1)
     monkeypatch.setenv("LSM_WORKERS", "2")
@@ -230,6 +231,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_matches_the_local_run(cluster, tmp_path):
     address, (doomed, survivor) = cluster
     job = {
