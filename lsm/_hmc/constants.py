@@ -23,20 +23,21 @@ ANNEALING_TARGET = 0.7  # of acceptance; bold steps matter more here than few re
 
 # --- The search
 
-SEARCH_SHARE, SEARCH_SECONDS = 15, 15.0  # it may cost so many warm-ups, up to so long
+SEARCH_SHARE, SEARCH_SECONDS = 15, 40.0  # it may cost so many warm-ups, up to so long
 LEAST_SEARCH_SECONDS = 1.0  # nobody waits on this much, however short the warm-up
 AGREEING, AGREEING_SHARE = 5, 2 / 3  # a layout that so many attempts reach is seldom a minor one
 SCOUT = Attempt(36, 5.0, 24, learns_masses=False)  # the least that settles the paper's networks
-CAREFUL = Attempt(80, 10.0, 80)  # three of these do as well as one three times as slow
+CAREFUL = Attempt(80, 10.0, 80)  # slow enough for most networks of ties
+SLOW = Attempt(300, 10.0, 80)  # after `AGREEING` of those; large counts have far to cool
 REHEAT = Attempt(60, 10.0, 80)  # it starts cooler
-MOST_ATTEMPTS, MOST_REHEATS = 13, 20  # beyond these, better layouts are rare
+MOST_SLOW, MOST_REHEATS = 8, 20  # beyond these, better layouts are rare
 REHEATING = 3.0, 6.0  # times the critical inverse temperature: groups melt, the whole does not
 SCALED_EVERY = 4  # one attempt in so many starts from graph distances, which lay chains flat
 SCALED_START = 0.1  # its inverse temperature, at which ties still hold that layout
 PIVOTS = 24  # enough for the few axes wanted
 BLUR = 0.3  # of a tie's length, so that no two nodes and no two chains start alike
 WATCHING_STEPS, WATCHING_TARGET = 4.0, 0.8  # the log posterior needs no longer trajectories
-LAP, FEWEST_LAPS, MOST_LAPS = 400, 3, 12  # of the race; a lap outlasts single nodes' memory
+LAP, FEWEST_LAPS, MOST_LAPS = 400, 3, 32  # of the race; a lap outlasts single nodes' memory
 RACE_SHARE = 2 / 3  # of the search's cost, on top of it
 CLOSE_ENOUGH = 1.0  # an error in mean log posterior below which a tie is left a tie
 

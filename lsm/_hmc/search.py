@@ -1,11 +1,11 @@
 """Finding a start: anneal the likelihood from several beginnings and keep the best layout.
 
 A few hasty attempts, the scouts, settle an easy network if they all agree. Otherwise they are
-forgotten, and careful attempts follow until most of them agree on the best layout. Failing that,
-the best layout is reheated and cooled again, many times, which lets groups of nodes trade places
-while the whole keeps its shape. Last, the layouts that are too close to rank run a race. Each chain
-searches alone, so that agreement between chains means something. In many coordinates groups can
-pass each other, and one attempt is enough.
+forgotten, and careful, then slow attempts follow until most of them agree on the best layout.
+Failing that, the best layout is reheated and cooled again, many times, which lets groups of nodes
+trade places while the whole keeps its shape. Last, the layouts that are too close to rank run a
+race. Each chain searches alone, so that agreement between chains means something. In many
+coordinates groups can pass each other, and one attempt is enough.
 """
 
 from dataclasses import dataclass
@@ -29,15 +29,16 @@ from lsm._hmc.constants import (
     LAP,
     LEAST_SEARCH_SECONDS,
     MOLTEN,
-    MOST_ATTEMPTS,
     MOST_LAPS,
     MOST_REHEATS,
+    MOST_SLOW,
     RACE_SHARE,
     REHEAT,
     REHEATING,
     SCALED_EVERY,
     SCALED_START,
     SCOUT,
+    SLOW,
     WATCHING_STEPS,
     WATCHING_TARGET,
     Attempt,
@@ -56,8 +57,7 @@ _OVER, _SKIPPED = -1, -2
 
 @dataclass(frozen=True)
 class Effort:
-    attempts: int
-    pace: Attempt = CAREFUL
+    attempts: tuple[Attempt, ...]
     reheats: int = 0
     laps: int = 0
     thorough: bool = False  # only the scouts can end it early
@@ -65,33 +65,36 @@ class Effort:
     @property
     def slots(self) -> int:
         """The rungs needed: one to work in, and one to keep each attempt."""
-        return 1 + self.attempts + self.reheats
+        return 1 + len(self.attempts) + self.reheats
 
     @property
     def log_rows(self) -> int:
-        return LAP if self.laps else self.pace.watching
+        return LAP if self.laps else self.attempts[0].watching
 
 
 def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
     """The attempts that fit in so many nominal seconds, and a race of up to two thirds as long.
 
-    Tempering does the work of reheats and of the race, but only if an attempt finds a rival.
+    Tempering does the work of the race, but only if an attempt finds a rival.
     """
     if job.model.dim >= ROOMY:
-        return Effort(1, CAREFUL._replace(watching=SCOUT.watching))
+        return Effort((CAREFUL._replace(watching=SCOUT.watching),))
     cost = trajectory_cost(job.network, job.model, int(STAGES * CAREFUL.steps)) / CAREFUL.steps
     budget = max(seconds, LEAST_SEARCH_SECONDS) / cost
-    affordable = int(
-        budget / (CAREFUL.annealing * CAREFUL.steps + CAREFUL.watching * WATCHING_STEPS)
-    )
-    if affordable < 2:
+    if (careful := int(min(AGREEING, budget // _cost(CAREFUL)))) < 2:
         length = int(budget / CAREFUL.steps / 3)
-        return Effort(2, Attempt(max(20, length), CAREFUL.steps, max(10, length)))
-    if affordable <= AGREEING or may_temper:
-        return Effort(min(affordable, MOST_ATTEMPTS), thorough=may_temper)
-    attempts = min(MOST_ATTEMPTS, (affordable + AGREEING) // 2)
+        return Effort((Attempt(max(20, length), CAREFUL.steps, max(10, length)),) * 2)
+    spare = budget - careful * _cost(CAREFUL)
+    reheats = int(min(MOST_REHEATS, spare / 2 // _cost(REHEAT)))
+    slow = int(min(MOST_SLOW, (spare - reheats * _cost(REHEAT)) // _cost(SLOW)))
     laps = int(min(MOST_LAPS, RACE_SHARE * budget // (LAP * WATCHING_STEPS)))
-    return Effort(attempts, CAREFUL, min(MOST_REHEATS, affordable - attempts), laps)
+    attempts = (CAREFUL,) * careful + (SLOW,) * slow
+    return Effort(attempts, reheats, laps if slow and not may_temper else 0, thorough=may_temper)
+
+
+def _cost(pace: Attempt) -> float:
+    """In steps."""
+    return pace.annealing * pace.steps + pace.watching * WATCHING_STEPS
 
 
 def critical_inverse_temperature(job: Job) -> float:
@@ -111,16 +114,16 @@ class Search:
         self.rivals = Rivals(position, *np.full((2, _MOST_RIVALS), np.nan))
 
         self.stages: list[Stage] = []
-        scouts = AGREEING if effort.attempts >= AGREEING else 0
-        for count, pace in (scouts, SCOUT), (effort.attempts, effort.pace):
-            for attempt in range(count):
+        scouts = (SCOUT,) * AGREEING if len(effort.attempts) >= AGREEING else ()
+        for paces in scouts, effort.attempts:
+            for attempt, pace in enumerate(paces):
                 scaled = attempt % SCALED_EVERY == 1
                 hottest = max(MOLTEN * critical, scaled * SCALED_START * self._per_tie())
                 self.stages.append(once(partial(self._begin, attempt, hottest, scaled, pace)))
                 self.stages += self._attempt(hottest, pace)
         for place, times in enumerate(np.geomspace(*REHEATING, effort.reheats)):
             hottest = min(0.5, times * critical)
-            self.stages.append(once(partial(self._reheat, effort.attempts + place, hottest)))
+            self.stages.append(once(partial(self._reheat, len(effort.attempts) + place, hottest)))
             self.stages += self._attempt(hottest, REHEAT)
         for _ in range(effort.laps):
             self.stages += [once(self._choose_runner), *self._watching(LAP)]

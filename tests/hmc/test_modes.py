@@ -35,7 +35,7 @@ def apart(fit):
 @pytest.fixture(autouse=True)
 def thorough_search(monkeypatch):
     """Five attempts can agree by chance, and a test must hold for any seed."""
-    monkeypatch.setattr("lsm._hmc.search.AGREEING", 99)
+    monkeypatch.setattr("lsm._hmc.search.AGREEING_SHARE", 2)
 
 
 @pytest.mark.filterwarnings("ignore:The data put the intercept")

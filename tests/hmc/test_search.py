@@ -85,3 +85,14 @@ def test_hmc_recovers_from_an_absurd_first_intercept(init, intercept):
         progress=False, check=False,
     )  # fmt: skip
     assert float(fit.posterior["intercept"].mean()) == pytest.approx(5, abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_search_finds_the_best_layout_of_large_counts(data_dir):
+    """Erasmus has many layouts thousands of units apart, and only slow cooling finds the best."""
+    fit = lsm.sample(
+        lsm.datasets.erasmus(), lsm.Model("poisson"), draws=50, chains=32, seed=1, progress=False,
+        check=False,
+    )  # fmt: skip
+    lp = fit["sample_stats"]["lp"].mean("draw")
+    assert (lp < lp.max() - 100).sum() <= 3
