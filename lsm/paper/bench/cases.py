@@ -16,7 +16,7 @@ from lsm.paper.networks import Scenario
 from lsm.paper.peers import latentnet_prior
 
 # The sampler was never tuned on these.
-HELD_OUT = ("Lazega", "Sampson's last", "Aarhus papers", "Erasmus", "SFHH")
+HELD_OUT = ("Lazega", "Sampson's last", "Aarhus papers", "SFHH")
 
 _SIMULATED = {"circle": "poisson", "random": "bernoulli"}
 _COUNTS = ("Les Miserables", "Erasmus")
