@@ -137,7 +137,7 @@ class HMCChain(Chain):
     def _layouts(self) -> Layouts | None:
         """What the search found, if there was one."""
         search = self.finder.search
-        return search.layouts if search is not None and search.layouts.batches.any() else None
+        return search.layouts if search is not None and search.layouts.made else None
 
     def compile(self) -> None:
         self.engine.compile()

@@ -69,6 +69,11 @@ class Layouts:
     def best(self) -> int:
         return self.distinct()[0]
 
+    @property
+    def agreeing(self) -> int:
+        """The attempts that ended in the best layout."""
+        return int(self.same_as(self.best).sum()) if self.made else 0
+
     def contenders(self) -> list[int]:
         """The best layout, and those that may yet prove better."""
         best, *others = self.distinct()
@@ -86,7 +91,7 @@ class Layouts:
     @property
     def has_rivals(self) -> bool:
         """Whether the best layout was found by only one of several attempts, or has rivals."""
-        return bool(self.same_as(self.best).sum() < min(2, len(self.batches)) or self.rivals)
+        return bool(self.agreeing < min(2, len(self.batches)) or self.rivals)
 
     @property
     def memory(self) -> float:

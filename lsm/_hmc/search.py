@@ -115,10 +115,11 @@ class Search:
 
         self.stages: list[Stage] = []
         scouts = (SCOUT,) * AGREEING if len(effort.attempts) >= AGREEING else ()
+        per_tie = self._per_tie()
         for paces in scouts, effort.attempts:
             for attempt, pace in enumerate(paces):
                 scaled = attempt % SCALED_EVERY == 1
-                hottest = max(MOLTEN * critical, scaled * SCALED_START * self._per_tie())
+                hottest = max(MOLTEN * critical, scaled * SCALED_START * per_tie)
                 self.stages.append(once(partial(self._begin, attempt, hottest, scaled, pace)))
                 self.stages += self._attempt(hottest, pace)
         for place, times in enumerate(np.geomspace(*REHEATING, effort.reheats)):
@@ -161,13 +162,10 @@ class Search:
         )
         return [Stage(length, partial(self._run, schedule)), once(partial(self._judge, length))]
 
-    def _agreeing(self) -> int:
-        return int(self.layouts.same_as(self.layouts.best).sum()) if self.layouts.made else 0
-
     def _goes_on(self, attempt: int, pace: Attempt) -> bool:
         """Make `attempt` the current one, unless it is needless."""
         if self.current[0] != _OVER:
-            made, agreeing = self.layouts.made, self._agreeing()
+            made, agreeing = self.layouts.made, self.layouts.agreeing
             may_end = attempt == 0 or not self.thorough
             if may_end and agreeing >= max(AGREEING, AGREEING_SHARE * made):
                 self.current[0] = _OVER

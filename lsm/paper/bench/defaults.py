@@ -35,7 +35,7 @@ def default_fit(case: str, seed: int, release: str = releases.CURRENT, sampler: 
         warning, seconds = convergence_warning(fit), fit.attrs["seconds"]
     r_hat = lsm.diagnose(fit).groupby("quantity")["r_hat"]
     row = {"seconds": seconds, "passed": warning is None, "intercept": r_hat.max()["intercept"]}
-    return [row | {"distance": r_hat.quantile(0.99)["distance"], "warning": warning or ""}]
+    return [row | {"distance": r_hat.quantile(0.99)["distance"]}]
 
 
 def convergence(case: str, seeds: int, cache: bool = False, **who: Any) -> dict[str, Any]:
