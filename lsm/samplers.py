@@ -21,7 +21,7 @@ __all__ = ["AMRSG", "ARSG", "GS", "HMC", "MRSG", "RSG", "Window"]
 _PROPOSALS = ("andrieu-thoms", "haario", "roberts-rosenthal")
 _LEAST_PROBABILITY = 1e-3  # the epsilon of the paper's two propositions
 _WHEN = ("warmup", "always")
-_REMEDIES = ("ridge", "time", "funnel", "jumps", "adaptive-jumps")
+_REMEDIES = ("ridge", "time", "funnel", "jumps", "adaptive-jumps", "retention")
 
 
 class Window(NamedTuple):
@@ -257,7 +257,7 @@ class HMC(_Settings):
         default it does when its search finds rival layouts and the network is small enough.
     without
         Remedies to switch off, to measure what they gain: any of "ridge", "time", "funnel",
-        "jumps" and "adaptive-jumps".
+        "jumps", "adaptive-jumps" and "retention".
 
     References
     ----------

@@ -67,6 +67,7 @@ _GIBBS = {
 # A file may lack these, which then keep the values that a new chain has.
 OPTIONAL = {
     "ladder.divergences": f"{_LADDER}.divergences",
+    "ladder.retained": f"{_LADDER}.retained",
     "scan.squared_jump": "sampler.scan.squared_jump",
     "rivals.position": "finder.search.rivals.position",
     "rivals.lp": "finder.search.rivals.lp",

@@ -69,6 +69,7 @@ EXPLORING_SPREADS = 4.0, 2.2  # the same while lengths are compared, coarsely an
 LEAST_EXPLORING, MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
 SMOOTHING = 0.22  # in log length, over which trials are pooled
 SLOW_PROBE = 0.7  # the quantile to tune for; slower probes are slow for other reasons
+RETENTION = 0.5  # of momenta between trajectories; more, and the energy changes too slowly
 ACCEPT_COST = 3.0  # the rest of an iteration, in gradients
 
 # --- Jumps

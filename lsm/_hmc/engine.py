@@ -39,6 +39,7 @@ class Engine:
             hyper=np.ones((rungs, data.packing.hyper_size)),
             loglik=np.zeros((rungs, 1)),
         )
+        phase = _phase(data, self.prior.step_lengths, whiten="time" not in self.without)
         self.ladder = Ladder(
             replicas,
             _unit_mass((rungs,), data),
@@ -46,11 +47,12 @@ class Engine:
             log_step_size=np.zeros(rungs),
             swaps=np.zeros(rungs),
             divergences=np.zeros(1),
+            retained=np.zeros_like(phase.momenta),
         )
         self.jumps = _jumps(job.neighbours, shape[1:3], data.totals.shape)
         n_probes = max(constants.PROBES, data.n_nodes * job.searches) * bool(job.model.dim)
         self.work = Work(
-            _phase(data, self.prior.step_lengths, whiten="time" not in self.without),
+            phase,
             _unit_mass((), data),
             np.zeros((2, *data.totals.shape)),
             _probes(self.rng, shape, data.n_nodes, n_probes),
@@ -152,6 +154,7 @@ def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
     model, offsets = data.packing.model, data.offsets
     eigenvalues, basis = _normal_modes(step_lengths)
     x, grad_x = aligned_zeros(shape), aligned_zeros(shape)
+    momenta = aligned_zeros((x.size + offsets.free + 2,))
     return Phase(
         basis=basis,
         inverse_basis=basis.T.copy(),
@@ -169,9 +172,10 @@ def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
         sd=aligned_zeros((groups, n_times, dim if model.shrinkage else 1, width)),
         theta_z=np.zeros(offsets.free),
         theta_sd=np.ones(offsets.free),
-        momentum=aligned_zeros(shape),
-        theta_momentum=np.zeros(offsets.free),
-        scalar_momentum=np.zeros(2),
+        momenta=momenta,
+        momentum=momenta[: x.size].reshape(shape),
+        theta_momentum=momenta[x.size : -2],
+        scalar_momentum=momenta[-2:],
         grad_x=grad_x,
         grad_u=aligned_zeros(shape) if n_times > 1 else grad_x,
         grad_theta=np.zeros(offsets.size),

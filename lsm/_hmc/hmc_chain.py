@@ -32,6 +32,7 @@ from lsm._hmc.constants import (
     MOST_EXPLORING,
     MOST_STEPS,
     NON_CENTRED_STEPS,
+    RETENTION,
     SEARCH_SECONDS,
     SEARCH_SHARE,
     SETTLING_RATE,
@@ -75,6 +76,7 @@ class HMCChain(Chain):
         seconds = max(warming, min(SEARCH_SHARE * warming, SEARCH_SECONDS))
         self.finder = StartFinder(self, seconds, self.n_rungs, self.exploring)
         self.engine = self.finder.engine
+        self.retention = RETENTION * ("retention" not in self.engine.without)
         self.most_steps = MOST_STEPS
         self.first_steps = FIRST_STEPS
         if large.is_large(job.network):
@@ -158,9 +160,8 @@ class HMCChain(Chain):
     def _schedule(self, spread: float = JITTER) -> Schedule:
         steps, jumps, rungs, _ = self.choices.tolist()
         fewest, most = max(steps / spread, 1.0), min(steps * spread, self.most_steps)
-        return Schedule(
-            int(rungs), fewest, most, int(jumps), self.job.sampler.target, hot_every=self.hot_every
-        )
+        schedule = Schedule(int(rungs), fewest, most, int(jumps), self.job.sampler.target)
+        return schedule._replace(hot_every=self.hot_every, retention=self.retention)
 
     def _adapt(self, least_rate: float, first: int, last: int) -> None:
         self.engine.run(self._schedule()._replace(least_rate=least_rate), first, last)
@@ -174,7 +175,7 @@ class HMCChain(Chain):
     def _explore(self, spread: float, first: int, last: int) -> None:
         """Try many lengths, without jumps, which would be credited to the trajectories."""
         schedule = self._schedule(spread)._replace(jumps=0, least_rate=0.0, log_every=1)
-        self.engine.run(schedule, first, last)
+        self.engine.run(schedule._replace(retention=0.0), first, last)
 
     def _draw(self, first: int, last: int) -> None:
         repeats = int(self.choices[REPEATS])

@@ -30,7 +30,6 @@ from lsm._likelihood.functions import Likelihood, gradient
 from lsm._likelihood.offsets import FIRST, STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, summing
-from lsm._vector.sums import sum_of_squares
 
 
 @summing
@@ -126,17 +125,6 @@ def begin(prior: Prior, phase: Phase, mass: Mass, rng: np.random.Generator) -> N
     non_centred.move(prior, phase, mass, 0.0)
     phase.scalar_momentum[SCALE] = rng.standard_normal()
     phase.scalar_momentum[LOG_STEP_VAR] = rng.standard_normal() if prior.shape[STEP] > 0 else 0.0
-
-
-@summing
-def kinetic_energy(phase: Phase) -> float:
-    value = 0.0
-    momentum = phase.momentum.flat
-    for place in range(phase.momentum.size):
-        value += momentum[place] ** 2
-    return (
-        value + sum_of_squares(phase.theta_momentum) + sum_of_squares(phase.scalar_momentum)
-    ) / 2
 
 
 @inline

@@ -37,6 +37,7 @@ class Ladder(NamedTuple):
     log_step_size: Array
     swaps: Array  # summed probabilities of a swap with the next rung
     divergences: Array  # (1,): of rung 0, since the last kept draw
+    retained: Array  # the momenta at the end of rung 0's last trajectory
 
 
 class Schedule(NamedTuple):
@@ -51,6 +52,7 @@ class Schedule(NamedTuple):
     log_every: int = 0
     hot_every: int = 1  # the rungs above 0 move and swap only once in so many iterations
     learns_masses: bool = True  # far from equilibrium, gradients would pass for curvature
+    retention: float = 0.0  # of rung 0's momenta; see `transition`
 
 
 class Work(NamedTuple):
@@ -160,7 +162,7 @@ def _update_rung(
     outcome = transition(
         likelihood, prior, work.phase, mass, work.learned, replica,
         inverse_temperature, step_size, n_steps, rate * schedule.learns_masses, leniency,
-        work.sums, rng,
+        ladder.retained, schedule.retention * (rung == 0), work.sums, rng,
     )  # fmt: skip
     if rate > 0:
         _copy_mass(work.learned, mass)

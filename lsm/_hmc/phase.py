@@ -41,6 +41,7 @@ class Phase(NamedTuple):
     sd: Array  # u / z; one coordinate stands for all, unless they shrink
     theta_z: Array  # this and the next: the same for the non-centred blocks, in their places
     theta_sd: Array
+    momenta: Array  # the next three are its parts
     momentum: Array
     theta_momentum: Array
     scalar_momentum: Array

@@ -12,6 +12,7 @@ from lsm._hmc.phase import Mass, Phase
 from lsm._likelihood.functions import Likelihood, total
 from lsm._vector.arrays import Array
 from lsm._vector.jit import internal
+from lsm._vector.sums import sum_of_squares
 
 # The two-stage integrator of Blanes, Casas and Sanz-Serna. For the same number of gradients, its
 # energy error is far below leapfrog's.
@@ -36,8 +37,19 @@ class Outcome(NamedTuple):
 
 @internal
 def _energy(prior: Prior, phase: Phase, tempered_loglik: float) -> float:
-    value = integrator.kinetic_energy(phase) - tempered_loglik - integrator.log_volume(prior, phase)
+    value = sum_of_squares(phase.momenta) / 2 - tempered_loglik
+    value -= integrator.log_volume(prior, phase)
     return value + potential.energy(prior, phase.x, phase.theta, phase.hyper)
+
+
+@internal
+def _mix(retained: Array, retention: float, momenta: Array) -> None:
+    """Mix `retained` into fresh `momenta`, and leave it their reverse, as a rejection needs."""
+    retention *= sum_of_squares(retained) > 0  # a first trajectory has none to retain
+    fresh = math.sqrt(1 - retention**2)
+    for place in range(momenta.size):
+        momenta[place] = retention * retained[place] + fresh * momenta[place]
+        retained[place] = -momenta[place]
 
 
 @internal
@@ -53,6 +65,8 @@ def transition(
     n_steps: int,
     rate: float,
     leniency: float,
+    retained: Array,
+    retention: float,
     sums: Array,
     rng: np.random.Generator,
 ) -> Outcome:
@@ -61,11 +75,15 @@ def transition(
     With a positive `rate`, `learned` moves toward the first gradient, which no divergence spoils.
     A positive `leniency` gives up exactness: it forgives an energy error of that share of the gain
     in log-likelihood. Far from equilibrium the error grows with the gain, and would stall a search.
+    With `retention`, the momenta have that correlation with those `retained` from the last
+    trajectory (Horowitz, 1991), so a slow movement of many nodes goes on in one direction.
     """
     copy(replica.x, phase.x)
     copy(replica.theta, phase.theta)
     copy(replica.hyper, phase.hyper)
     integrator.begin(prior, phase, mass, rng)
+    if retention:
+        _mix(retained, retention, phase.momenta)
     before = _energy(prior, phase, inverse_temperature * replica.loglik[0])
     n_kicks = n_steps * STAGES
     log_jacobian = 0.0
@@ -88,6 +106,8 @@ def transition(
     acceptance = acceptance_probability(-error) if math.isfinite(after) else 0.0
     if rng.random() >= acceptance:
         return Outcome(acceptance, before, not error < DIVERGENCE)
+    if retention:
+        copy(phase.momenta, retained)
     copy(phase.x, replica.x)
     copy(phase.theta, replica.theta)
     copy(phase.hyper, replica.hyper)

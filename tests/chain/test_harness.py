@@ -6,7 +6,7 @@ import pytest
 from harness import LEARNED, LIMIT, Case, worst, z_scores
 
 import lsm
-from lsm._hmc.hmc_chain import JUMPS, REPEATS
+from lsm._hmc.hmc_chain import JUMPS, REPEATS, STEPS
 from lsm._likelihood.evaluator import Evaluator
 from lsm._likelihood.functions import compiled
 from lsm._likelihood.weights import Weights
@@ -31,7 +31,7 @@ SAMPLERS = {
     "B-AMRSG": AMRSG(blocks="core-periphery", every=20),
     "HMC": HMC(),
     "HMC tempered": HMC(tempering=True),
-    "HMC plain": HMC(without=("ridge", "time", "jumps")),
+    "HMC plain": HMC(without=("ridge", "time", "jumps", "retention")),
 }
 MODELS = {
     "bernoulli": {},
@@ -206,6 +206,16 @@ def test_jumps_alone_keep_the_joint_distribution(clusters):
         chain.choices[JUMPS] = 30
 
     scores = z_scores(Case(HMC(), model=LEARNED | {"clusters": clusters}, times=3), only_jumps)
+    assert worst(scores) < LIMIT, scores
+
+
+def test_retained_momenta_keep_the_joint_distribution_under_frequent_rejections():
+    def retain(chain):
+        chain.retention, chain.choices[STEPS], chain.choices[JUMPS] = 0.95, 1, 0
+        chain.engine.ladder.log_step_size[:] += 1.1  # here, momenta that are not reversed score 9
+
+    case = Case(HMC(), model={"family": "poisson"}, iterations=60, replicates=8000)
+    scores = z_scores(case, retain)
     assert worst(scores) < LIMIT, scores
 
 
