@@ -46,7 +46,8 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
         and n_pairs(network) <= _MOST_PAIR_EFFECTS,
     }
     if n_layers > 1 and chosen["dim"] != 0 and chosen.get("positions") != "per-layer":
-        parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": 1.0}
+        spread = 1.0 if n_times == 1 else 0.5
+        parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": spread}
     return parts | chosen
 
 
