@@ -1,3 +1,19 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Why the default is not a random walk
 #
@@ -101,6 +117,8 @@ Markdown(
 #   cosine modes, each with its own mass.
 # - `funnel`. Given the paths, a learned `step_var` can hardly move. So it moves with them, and they
 #   stretch to match.
+# - `retention`. Many nodes must move together, further than one trajectory goes. So the next one
+#   keeps part of its momentum.
 # - `jumps`. A node with two circles of friends has two places. A jump mirrors it about the centre
 #   of its neighbours.
 # - `adaptive-jumps`. Some nodes never need a jump. A random scan favours those whose jumps go far.
@@ -129,6 +147,7 @@ trials = [  # a remedy, a case, and the iterations of a chain
     ("ridge", "karate", iterations),
     ("time", "walk", iterations),
     ("funnel", "walk, learned", iterations),
+    ("retention", f"random {nodes}", iterations),
     ("jumps", "Les Miserables", 10 * iterations),
     ("adaptive-jumps", "Les Miserables", 10 * iterations),
 ]

@@ -32,6 +32,20 @@ def test_statistics_equal_arviz(n_draws):
         np.testing.assert_allclose(convergence.ess_tail(draws), tail)
 
 
+def test_the_quick_r_hat_is_the_unranked_one_and_gives_up_on_heavy_tails():
+    plain = autoregression(0.6, (3, 4, 200))
+    draws = np.concatenate(
+        [plain, np.arange(4)[:, None] + plain, np.arange(1, 5)[:, None] ** 0.5 * plain]
+    )
+    folded = abs(draws - draws.mean(axis=(1, 2), keepdims=True))
+    expected = [
+        max(az.rhat(each, method="split") for each in pair)
+        for pair in zip(draws, folded, strict=True)
+    ]
+    np.testing.assert_allclose(convergence.quick_r_hat(draws), expected)
+    assert np.isnan(convergence.quick_r_hat(np.exp(3 * plain))).all()
+
+
 def test_table_has_the_moments_of_what_it_names():
     fit = known_fit(ring(list("abcde"), layers=["x", "y"], times=[3, 10]))
     table = lsm.diagnose(fit)
