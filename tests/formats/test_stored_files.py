@@ -1,6 +1,6 @@
 """Files that earlier releases wrote open whole and go on. Never write one of them again.
 
-Those named format1 are from commit c7a3c85.
+Those of `LATER_PARTS` are from the second release, and the rest from the first, commit c7a3c85.
 """
 
 import dataclasses
@@ -42,6 +42,8 @@ STOPPED = {
     "stopped-in-warmup": {"sampler": HMC(), "init": "prior"},
     "stopped-in-gibbs-warmup": {"sampler": AMRSG(every=5), "init": "origin"},
 }
+# Directed networks of two layers and three uneven times, under the default sampler.
+LATER_PARTS = {name: {} for name in ("regression", "shrunk", "signed", "effects", "cloglog")}
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
@@ -50,10 +52,11 @@ def stored_fit(name):
 
 
 def resumed(name, folder, draws, **changes):
-    fit, path = stored_fit(name if name in RUNS else "tempered"), folder / "run"
+    fit, path = stored_fit("tempered" if name in STOPPED else name), folder / "run"
     if not path.exists():
         shutil.copy(STORED / f"{name}-format1.checkpoint", path)
-    options = {"chains": 1, "progress": False, "check": False} | (RUNS | STOPPED)[name] | changes
+    options = {"chains": 1, "progress": False, "check": False}
+    options |= (RUNS | STOPPED | LATER_PARTS)[name] | changes
     network, model = lsm.results.network(fit), lsm.results.model(fit)
     return lsm.sample(network, model, draws=draws, checkpoint=path, **options)
 
@@ -75,7 +78,7 @@ def assert_sound(fit):
     given = {
         name: each
         for name, each in last.items()
-        if not name.endswith("_var") and "cluster" not in name
+        if not name.endswith(("_var", "_level", "_persistence")) and "cluster" not in name
     }
     expected = lsm.log_likelihood(lsm.results.network(fit), lsm.results.model(fit), **given)
     assert fit["sample_stats"]["loglik"].values[0, -1] == pytest.approx(expected, rel=1e-8)
@@ -119,7 +122,7 @@ def test_a_stored_fit_predicts_what_its_twin_does(name):
     )
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", RUNS | LATER_PARTS)
 def test_a_stored_checkpoint_returns_its_draws_and_extends(name, tmp_path):
     stored = stored_fit(name)
     assert_extends(resumed(name, tmp_path, draws=stored["posterior"].sizes["draw"]), stored)
