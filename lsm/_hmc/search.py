@@ -5,7 +5,7 @@ forgotten, and careful, then slow attempts follow until most of them agree on th
 Failing that, the best layout is reheated and cooled again, many times, which lets groups of nodes
 trade places while the whole keeps its shape. Last, the layouts that are too close to rank run a
 race. Each chain searches alone, so that agreement between chains means something. In many
-coordinates groups can pass each other, and one attempt is enough.
+coordinates groups can pass each other, and one attempt is enough, reheated if the groups are many.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ from lsm._hmc.constants import (
     CAREFUL,
     CLOSE_ENOUGH,
     COOLING,
+    CROWDED,
     FEWEST_LAPS,
     FIRST_RATE,
     JITTER,
@@ -35,6 +36,7 @@ from lsm._hmc.constants import (
     RACE_SHARE,
     REHEAT,
     REHEATING,
+    ROOMY_REHEATS,
     SCALED_EVERY,
     SCALED_START,
     SCOUT,
@@ -77,10 +79,13 @@ def search_effort(job: Job, seconds: float, may_temper: bool) -> Effort:
 
     Tempering does the work of the race, but only if an attempt finds a rival.
     """
-    if job.model.dim >= ROOMY:
-        return Effort((CAREFUL._replace(watching=SCOUT.watching),))
     cost = trajectory_cost(job.network, job.model, int(STAGES * CAREFUL.steps)) / CAREFUL.steps
     budget = max(seconds, LEAST_SEARCH_SECONDS) / cost
+    if job.model.dim >= ROOMY:
+        crowded = job.network.shape[0] > CROWDED * job.model.dim
+        if reheats := crowded * int(min(ROOMY_REHEATS, budget // _cost(REHEAT))):
+            return Effort((CAREFUL,), reheats)
+        return Effort((CAREFUL._replace(watching=SCOUT.watching),))
     if (careful := int(min(AGREEING, budget // _cost(CAREFUL)))) < 2:
         length = int(budget / CAREFUL.steps / 3)
         return Effort((Attempt(max(20, length), CAREFUL.steps, max(10, length)),) * 2)

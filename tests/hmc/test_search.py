@@ -6,7 +6,7 @@ import pytest
 
 import lsm
 from lsm._hmc import iterations
-from lsm._hmc.constants import AGREEING, CAREFUL, SCOUT
+from lsm._hmc.constants import AGREEING, CAREFUL, CROWDED, ROOMY_REHEATS, SCOUT
 from lsm._hmc.layouts import Layouts
 from lsm.paper.networks import Scenario
 
@@ -73,6 +73,13 @@ def test_scouts_that_disagree_give_way_to_careful_attempts(monkeypatch):
     seen = watches(lsm.network(nx.les_miserables_graph()), lsm.Model("poisson"), monkeypatch)
     assert seen[0] == (0, SCOUT.watching) and (0, CAREFUL.watching) in seen
     assert sum(length == CAREFUL.watching for _, length in seen) > AGREEING
+
+
+@pytest.mark.parametrize(("extra", "attempts"), [(0, 1), (1, 1 + ROOMY_REHEATS)])
+def test_many_coordinates_are_reheated_only_when_crowded(extra, attempts, monkeypatch):
+    model = lsm.Model(dim=8, position_var=0.2)
+    network = lsm.simulate(model, nodes=8 * CROWDED + extra, intercept=0.0, seed=1)
+    assert [k for k, _ in watches(network, model, monkeypatch)] == list(range(attempts))
 
 
 @pytest.mark.parametrize("intercept", [20, -30])
