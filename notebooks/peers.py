@@ -35,6 +35,7 @@ scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for th
 runs = {"test": 2, "reduced": 2, "full": 10}  # a size for each scale, or one value for all
 stan_runs = None  # None takes `runs`, but at most the paper's 5
 ergmx_runs = None  # None takes `runs`
+large_runs = None  # a limit on the runs above 1,000 nodes, where a peer's takes longest
 iterations = {"test": 1_000, "reduced": 2_000, "full": 50_000}  # Stan runs a tenth as many
 sizes = {"test": [40], "reduced": [125, 250, 375], "full": [250, 500, 1000, 1250, 1500]}
 check_iterations = {"test": 20_000, "reduced": 50_000, "full": 200_000}  # on a small network
@@ -120,7 +121,8 @@ def compare(name, ours, efforts, sizes, intercept, note):
             run, algorithm, code = peer_run, (program, versions[program]), PEER_CODE
         by = {"nodes": [nodes], "algorithm": {program: algorithm}}
         fixed = {"intercept": intercept, "length": effort.counts()}
-        table = over_seeds(run, effort.runs, by, **fixed, scheduler=scheduler, code=code)
+        count = min(effort.runs, large_runs) if large_runs and nodes > 1000 else effort.runs
+        table = over_seeds(run, count, by, **fixed, scheduler=scheduler, code=code)
         return table.assign(iterations=effort.iterations, warmup=fixed["length"]["warmup"])
 
     def all_runs():
@@ -176,6 +178,7 @@ efforts["Stan"] = Effort(
 )
 efforts["ergmx"] = Effort(ergmx_runs or runs, iterations, iterations // 5)
 note = "" if iterations == 50_000 else " (the paper: 50,000 and 5,000)"
+note += f"; at most {large_runs} runs above 1,000 nodes" if large_runs else ""
 race = compare("peers", ours, efforts, sizes, intercept=5.0, note=note)
 race = with_rates(race)
 race["log_precision_rate"] = np.log(race["precision_rate"])

@@ -26,7 +26,7 @@ from lsm._network.arguments import whole
 from lsm._network.memory import available_memory
 from lsm._network.network import Network
 
-ROOMY = 5  # coordinates in which groups can pass each other, so that a start needs no search
+ROOMY = 5  # coordinates in which groups can pass each other, so that a search makes one attempt
 _DRAWS = 1000
 _BATCH_BYTES = 2**26
 _LONG_HOURS = 2
