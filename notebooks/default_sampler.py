@@ -27,7 +27,7 @@ from lsm.paper.sampler_figures import MEASURES, gains_figure, ridge_figure
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
 nodes = {"test": 40, "reduced": 120, "full": 120}  # a size for each scale, or one value for all
-runs = {"test": 2, "reduced": 3, "full": 6}  # with and without each remedy
+runs = {"test": 2, "reduced": 2, "full": 6}  # with and without each remedy
 iterations = {"test": 300, "reduced": 2_000, "full": 4_000}  # of each chain in those runs
 sizes = {"test": [20, 40], "reduced": [30, 60, 120], "full": [30, 60, 120, 250]}  # in the race
 race_iterations = {"test": 1_000, "reduced": 10_000, "full": 20_000}

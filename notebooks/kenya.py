@@ -37,10 +37,10 @@ from lsm.paper.runner import over_seeds
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-iterations = {"test": 600, "reduced": 20_000, "full": 20_000}  # for each scale, or one number
+iterations = {"test": 600, "reduced": 10_000, "full": 20_000}  # for each scale, or one number
 runs = {"test": 2, "reduced": 3, "full": 10}  # of each algorithm
 starts = {"test": 2, "reduced": 4, "full": 15}  # of each kind, in the search for modes
-priors = {"test": 2, "reduced": 4, "full": 7}  # how many of those in the last section are tried
+priors = {"test": 2, "reduced": 3, "full": 7}  # how many of those in the last section are tried
 
 # %%
 out = Output("kenya", scale)

@@ -37,7 +37,7 @@ stan_runs = None  # None takes `runs`, but at most the paper's 5
 ergmx_runs = None  # None takes `runs`
 large_runs = None  # a limit on the runs above 1,000 nodes, where a peer's takes longest
 iterations = {"test": 1_000, "reduced": 2_000, "full": 50_000}  # Stan runs a tenth as many
-sizes = {"test": [40], "reduced": [125, 250, 375], "full": [250, 500, 1000, 1250, 1500]}
+sizes = {"test": [40], "reduced": [100, 200, 300], "full": [250, 500, 1000, 1250, 1500]}
 check_iterations = {"test": 20_000, "reduced": 50_000, "full": 200_000}  # on a small network
 
 # %%

@@ -22,8 +22,8 @@ from lsm.paper.runner import over_seeds
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-runs = {"test": 2, "reduced": 6, "full": 250}  # a size for each scale, or one number for all
-iterations = {"test": 2_000, "reduced": 15_000, "full": 30_000}
+runs = {"test": 2, "reduced": 4, "full": 250}  # a size for each scale, or one number for all
+iterations = {"test": 2_000, "reduced": 12_000, "full": 30_000}
 nodes = {"test": 48, "reduced": 120, "full": 120}
 every = 100  # the paper's u: iterations between adaptations of q
 shift = 0.0  # the paper's c
