@@ -38,9 +38,9 @@ from lsm.paper.runner import over_seeds
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
 iterations = {"test": 600, "reduced": 10_000, "full": 20_000}  # for each scale, or one number
-runs = {"test": 2, "reduced": 3, "full": 10}  # of each algorithm
+runs = {"test": 2, "reduced": 3, "full": 50}  # of each algorithm
 starts = {"test": 2, "reduced": 4, "full": 15}  # of each kind, in the search for modes
-priors = {"test": 2, "reduced": 3, "full": 7}  # how many of those in the last section are tried
+priors = {"test": 2, "reduced": 4, "full": 7}  # how many of those in the last section are tried
 
 # %%
 out = Output("kenya", scale)
@@ -226,12 +226,16 @@ effective draws per second the ratio is {rate}, so {winner}. These are
 # ## Have the chains converged?
 #
 # One chain cannot tell us. So we run four of each algorithm, each from its own annealed start, and
-# beside them the package's default sampler with its own settings. Coordinates can turn without
-# changing the model, so we check intercepts and distances between people. R-hat should be under
-# 1.01 for every intercept, and over 1.05 for at most 1% of the distances.
+# beside them the package's default sampler, which at full size has its own settings. Coordinates
+# can turn without changing the model, so we check intercepts and distances between people. R-hat
+# should be under 1.01 for every intercept, and over 1.05 for at most 1% of the distances.
 
 # %%
-default = {"warmup": 150, "draws": 100, "chains": 2} if scale == "test" else {}
+default = {
+    "test": {"warmup": 150, "draws": 100, "chains": 2},
+    "reduced": {"warmup": 300, "draws": 400},
+}.get(scale, {})
+settings = f"{default['draws']} draws a chain" if default else "its default settings"
 
 
 def several_chains(algorithm, prior, seed):
@@ -261,7 +265,7 @@ by = {"algorithm": algorithms | {"HMC": samplers.HMC()}}
 chains = out.results(
     "kenya_convergence",
     lambda: over_seeds(several_chains, 1, by, prior=model, scheduler=scheduler)[0],
-    size=f"4 chains of {iterations:,} iterations, and HMC with its default settings",
+    size=f"4 chains of {iterations:,} iterations, and HMC with {settings}",
 ).set_index("algorithm")
 HEADINGS = {
     "seconds": "CPU seconds",
@@ -367,7 +371,7 @@ by = {"prior": {name: replace(model, **changes[name]) for name in list(changes)[
 fits, moved = out.several_results(
     ["kenya_priors", "kenya_prior_intercepts"],
     lambda: over_seeds(several_chains, 1, by, algorithm=samplers.HMC(), scheduler=scheduler),
-    size="4 chains of HMC for each prior, with its default settings",
+    size=f"4 chains of HMC for each prior, with {settings}",
 )
 fits = fits.set_index("prior")
 means = moved.pivot(index=["day", "hour"], columns="prior", values="mean")[fits.index]

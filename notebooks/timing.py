@@ -23,7 +23,7 @@ from lsm.paper.runner import over_seeds
 # %% tags=["parameters"]
 scale = os.environ.get("LSM_SCALE", "reduced")  # test, reduced, full, or saved to redraw
 scheduler = os.environ.get("LSM_SCHEDULER")  # a Dask address, or nothing for the local cores
-runs = {"test": 2, "reduced": 3, "full": 5}  # a size for each scale, or one value for all
+runs = {"test": 2, "reduced": 3, "full": 20}  # a size for each scale, or one value for all
 iterations = {"test": 1_500, "reduced": 3_000, "full": 5_000}
 sizes = {"test": [30, 60], "reduced": [60, 120, 250, 500], "full": [60, 120, 250, 500, 750, 1000]}
 dial_nodes = {"test": 40, "reduced": 120, "full": 120}  # these three are for the study of q, c, u
