@@ -57,8 +57,9 @@ def test_a_peer_runs_longer_only_if_it_must_and_can():
 @pytest.mark.slow
 def test_a_race_lengthens_a_short_peer_and_resumes(tmp_path, monkeypatch):
     monkeypatch.setenv("LSM_PAPER_CACHE", str(tmp_path))
-    arguments = {"karate": {"lsm": 500, "ergmx": 200}}, {"lsm": HMC()}, 1.0
+    # Much shorter, and a pilot run of ergmx may accept nothing, which it treats as an error.
+    arguments = {"karate": {"lsm": 500, "ergmx": 400}}, {"lsm": HMC()}, 1.0
     table = race(*arguments, workers=1)
     assert table["program"].tolist() == ["lsm", "ergmx"]
-    assert table["iterations"][1] > 200 and table["ess"].min() >= 100
+    assert table["iterations"][1] > 400 and table["ess"].min() >= 100
     assert table.equals(race(*arguments, workers=1))  # seconds would differ in a second run
