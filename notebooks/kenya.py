@@ -231,10 +231,11 @@ effective draws per second the ratio is {rate}, so {winner}. These are
 # should be under 1.01 for every intercept, and over 1.05 for at most 1% of the distances.
 
 # %%
-default = {
-    "test": {"warmup": 150, "draws": 100, "chains": 2},
-    "reduced": {"warmup": 300, "draws": 400},
-}.get(scale, {})
+default = out.pick(
+    test={"warmup": 150, "draws": 100, "chains": 2},
+    reduced={"warmup": 300, "draws": 400},
+    full={},
+)
 settings = f"{default['draws']} draws a chain" if default else "its default settings"
 
 
