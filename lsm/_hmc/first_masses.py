@@ -33,7 +33,7 @@ def guess_masses(job: Job, hyper: Array, inverse_temperature: float, mass: Mass)
     own[:] = 2 * totals.sum() / len(totals) + 1
     for each in job.problem.non_centred:
         block = mass.theta[job.problem.packing.span(each.name)].reshape(each.shape)
-        if each.is_effect:
+        if each.is_effect and each.use == "term":
             block[...] = constants.WITHOUT_TIES
             for places in job.problem.places(each.name, job.network.edge_index):
                 np.add.at(mass.theta, places, inverse_temperature * data.information / 2)

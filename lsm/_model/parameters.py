@@ -85,7 +85,8 @@ class Parameter:
 
     @property
     def is_effect(self) -> bool:
-        return self.use == "term" and (bool(self.ends) or self.by_pair)
+        """Whether it belongs to nodes or pairs, and is added to eta or to a hurdle's size."""
+        return self.use in ("term", "size") and (bool(self.ends) or self.by_pair)
 
     def indices(self, network: Network, source: Any, target: Any, layer: Any, time: Any) -> list:
         """For each value that a dyad takes, its place on each of `dims` but the covariate."""

@@ -58,13 +58,12 @@ class Problem:
     @property
     def effects(self) -> list[Parameter]:
         """The terms of eta that belong to nodes or pairs."""
-        return [each for each in self.parameters.values() if each.is_effect]
+        return [each for each in self.all_effects if each.use == "term"]
 
     @property
     def all_effects(self) -> list[Parameter]:
-        """Those, and the effects of nodes on a hurdle's size."""
-        sizes = [each for each in self.parameters.values() if each.use == "size" and each.ends]
-        return self.effects + sizes
+        """Those, and the same of a hurdle's size."""
+        return [each for each in self.parameters.values() if each.is_effect]
 
     @property
     def non_centred(self) -> list[Parameter]:

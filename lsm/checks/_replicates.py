@@ -28,7 +28,7 @@ class _Replicator:
         self.predictive = Predictive(posterior, draws)
         self.rng = np.random.default_rng(whole("seed", seed, least=0))
         fresh = flag("fresh_pair_effects", fresh_pair_effects)
-        blocks = self.predictive.problem.effects
+        blocks = self.predictive.problem.all_effects
         self.redrawn = [block.name for block in blocks if fresh and block.by_pair]
         advice = "Score a sample of dyads from lsm.checks.hold_out."
         dyads, y = observed_dyads(self.net, "Drawing every dyad anew", advice)

@@ -160,7 +160,7 @@ def _widened(posterior: Posterior, problem: Problem) -> Values:
     old, net, draws = posterior.network, problem.network, posterior.draws
     moved = net.nodes.get_indexer(old.nodes)
     places, sizes = {"node": moved}, {"node": len(net.nodes)}
-    for block in problem.effects:
+    for block in problem.all_effects:
         if block.by_pair:
             (dim,) = block.dims
             source, target = moved[pairs_of(old, dim).T]

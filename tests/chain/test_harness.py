@@ -138,6 +138,10 @@ FOR_HMC = {
         "covariates": lambda *size: naive.covariates(*size, kinds=2),
         **{"layers": 2, "times": 2, "nodes": 5, "replicates": 1200},
     },
+    "a hurdle with pair effects": {
+        "model": DISPERSED | {"family": "hurdle-normal", "dim": 0, "pair_effects": True},
+        **{"directed": True, "replicates": 1200},
+    },
 }
 
 

@@ -133,6 +133,22 @@ def test_fresh_pair_effects_forget_the_pairs_and_keep_the_reciprocity():
     assert table["mean"].item() == pytest.approx(0.8, abs=0.03)
 
 
+def test_pair_effects_on_sizes_are_redrawn_and_exported():
+    model = lsm.Model("hurdle-normal", dim=0, dispersion=1.0, pair_effects=True)
+    effect = np.random.default_rng(7).normal(0, 2, 60 * 59 // 2)
+    given = {"size_pair_effect": effect, "pair_effect": 0 * effect}
+    net = lsm.simulate(model, nodes=60, directed=True, intercept=40, seed=1, **given)
+    fit = fit_near_truth(net, model, sd=0)
+    for name in "pair_effect_var", "size_pair_effect_var":
+        fit["posterior"][name] = 4 + 0 * fit.posterior["position_var"]
+    for fresh, memory in (False, 0.8), (True, 0):
+        (again,) = lsm.checks.replicates(fit, draws=1, fresh_pair_effects=fresh)
+        found = np.corrcoef(again.edge_weight, net.edge_weight)[0, 1]
+        assert found == pytest.approx(memory, abs=0.1)
+    edge = lsm.results.to_networkx(fit).edges[2, 0]
+    assert edge["size_pair_effect"] == pytest.approx(effect[1])
+
+
 @pytest.mark.parametrize("part", ["shrunk", "signed", "effects", "homes"])
 def test_align_undoes_a_motion_and_predicts_the_same(part, tmp_path):
     fit = fit_with(part)

@@ -193,6 +193,17 @@ def test_sizes_and_undirected_roles_have_the_posterior_on_a_grid(second):
     assert_matches_grid(np.column_stack([x.reshape(DRAWS, -1)[:, 0] for x in found]), log_density)
 
 
+def test_a_new_node_has_pair_effects_on_its_sizes():
+    model = lsm.Model("hurdle-log-normal", dim=0, dispersion=1.0, pair_effects=True)
+    fit = exact_fit(model, nodes=3, directed=True, intercept=3.0, size_intercept=0.0, seed=0)
+    fit.posterior["size_pair_effect_var"].values[:] = 2
+    ties = pd.DataFrame({"source": [3, 0], "target": [0, 3], "weight": np.exp([2.0, 3.0])})
+    placed = lsm.results.place(fit, ties, draws=DRAWS).posterior
+    new = placed["size_pair_effect"].values[0][:, placed["pair_target"] == 3]
+    np.testing.assert_allclose(new.mean(axis=0), [2, 0, 0], atol=0.15)
+    np.testing.assert_allclose(new.var(axis=0), [0.4, 2, 2], rtol=0.2)
+
+
 def test_a_new_node_keeps_the_levels_of_the_fit():
     model = lsm.Model("ordinal")
     fit = fit_near_truth(lsm.simulate(model, nodes=20, cutpoint_gap=1, intercept=4, seed=1), model)
