@@ -12,6 +12,7 @@ from numba.extending import overload
 from lsm._model.offsets import FIRST, STEP, THETA, Offsets
 from lsm._vector.arrays import Array
 from lsm._vector.jit import OVERLOAD, inline
+from lsm._vector.records import field_type
 
 if TYPE_CHECKING:  # so that an edit to the model leaves the compiled kernels fresh
     from lsm._model.parameters import Parameter
@@ -78,7 +79,7 @@ def _only_if(field: str) -> Any:
 
         @overload(dispatch, **OVERLOAD)
         def _(prior: Any, *rest: Any) -> Any:
-            if prior.types[Prior._fields.index(field)] == types.none:
+            if field_type(prior, field) == types.none:
                 return lambda prior, *rest: 0.0
             return lambda prior, *rest: function(prior, *rest)
 

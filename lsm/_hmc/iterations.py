@@ -23,6 +23,7 @@ from lsm._likelihood.functions import Likelihood
 from lsm._model.offsets import STEP
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, internal, large_kernel
+from lsm._vector.records import by_reference
 
 # The columns of a log, before one for each probed distance.
 STEPS, LP, LOGLIK, LEVEL, SCALE, LOG_STEP_VAR, PROBES = range(7)
@@ -157,7 +158,7 @@ def _update_rung(
 ) -> tuple[Outcome, float, int]:
     """A trajectory, exact draws and jumps. Return the first's outcome, step size and steps."""
     every = ladder.masses
-    replica = _replica(ladder, rung)
+    replica = by_reference(_replica(ladder, rung))
     mass = Mass(
         every.node[rung],
         every.theta[rung],
@@ -165,6 +166,7 @@ def _update_rung(
         every.ridge[rung],
         every.effects[rung],
     )
+    mass = by_reference(mass)
     inverse_temperature = ladder.inverse_temperature[rung]
     step_size = math.exp(ladder.log_step_size[rung]) * (0.8 + 0.4 * rng.random())
     log_range = math.log(schedule.most_steps / schedule.fewest_steps)
@@ -222,6 +224,9 @@ def advance(
     log: Array,
 ) -> None:
     """Run iterations `first` to `last` of one stage."""
+    likelihood, prior, ladder = by_reference(likelihood), by_reference(prior), by_reference(ladder)
+    jumps, work, schedule = by_reference(jumps), by_reference(work), by_reference(schedule)
+    kept = by_reference(kept)
     outcome = Outcome(0.0, 0.0, False)
     step_size = 0.0
     n_steps = 0

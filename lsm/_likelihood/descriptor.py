@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lsm._likelihood.form import Form, only_with
-from lsm._vector.addresses import record_reader, view
+from lsm._vector.addresses import view
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline
+from lsm._vector.records import record_reader
 
 STACK = 4  # rows summed at once; a range of rows starts at a multiple of it
 STRIP = 512  # columns whose slopes fit in the fastest cache

@@ -1,6 +1,7 @@
 """The cores and the memory that are free. What cannot fit is refused before it is allocated."""
 
 import contextlib
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -10,6 +11,20 @@ import psutil
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_MOST_UNCOLLECTED = 2**29  # bytes
+_uncollected = 0
+
+
+def make_room(size: int) -> None:
+    """Before so many bytes are allocated, free those of dropped fits, which are cyclic trees.
+
+    A collection takes as long as a small fit, so it waits until enough may have piled up.
+    """
+    global _uncollected
+    _uncollected += size
+    if _uncollected > min(_MOST_UNCOLLECTED, available_memory() // 8):
+        gc.collect()
+        _uncollected = size
 
 
 def available_memory() -> int:

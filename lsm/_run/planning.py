@@ -1,6 +1,5 @@
 """How long a run is, and whether it fits in memory."""
 
-import gc
 import math
 import secrets
 from collections.abc import Mapping
@@ -14,13 +13,12 @@ from lsm._hmc.large import is_large
 from lsm._likelihood.weights import weights_bytes
 from lsm._model.problem import Problem
 from lsm._network.arguments import whole
-from lsm._network.memory import available_memory
+from lsm._network.memory import available_memory, make_room
 
 SETTLED = ("seed", "warmup", "thin", "searching", "open_ended", "tempered")  # in a checkpoint
 _DRAWS = 1000
 _BATCH_BYTES = 2**26
 LONG_SECONDS = 300
-WORTH_COLLECTING = 2**25
 _DEFAULT_BYTES = 2**29  # a default run keeps fewer draws rather than more than this per chain
 
 
@@ -82,8 +80,7 @@ def check_memory(method: Method, plan: Plan) -> None:
     weights = weights_bytes(problem)
     per_draw = plan.copies * plan.chains * draw_bytes(problem)
     needed = plan.held * per_draw
-    if needed + weights > WORTH_COLLECTING:
-        gc.collect()  # trees are cyclic, so fits that were dropped may still hold their draws
+    make_room(needed + weights)
     available = int(0.9 * available_memory())
     if weights > available:
         raise ValueError(

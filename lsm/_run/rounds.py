@@ -1,6 +1,5 @@
 """Running the chains, and going on in further rounds until their draws pass the check."""
 
-import gc
 import warnings
 from contextlib import closing
 from functools import partial
@@ -15,8 +14,9 @@ from lsm._fit.build import build_fit, empty_traces
 from lsm._fit.rivals import rival_warning
 from lsm._fit.stream import StoredDraws
 from lsm._fit.verdict import Verdict, verdict_of
+from lsm._network.memory import make_room
 from lsm._run.checkpoint import Checkpoint
-from lsm._run.planning import WORTH_COLLECTING, long_run_notice, notice_of
+from lsm._run.planning import long_run_notice, notice_of
 from lsm._run.progress import Progress
 from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains
 
@@ -82,8 +82,8 @@ class Run:
         if self.store is not None and self.job.plan.batch:
             self.store.close()  # the fit reads its draws from the file
             stored = StoredDraws(self.store.path)
-        if copied and self.job.plan.thin > 1 and self.traces.position.nbytes > WORTH_COLLECTING:
-            gc.collect()  # trees are cyclic, so the last round's may still hold its draws
+        if copied and self.job.plan.thin > 1:  # the last round's fit was dropped
+            make_room(sum(array.nbytes for array in self.traces))
         traces = Trace(*(array.copy() for array in self.traces)) if copied else self.traces
         path = self.method.path
         return build_fit(self.job, path, self.chains, traces, n_draws, self.seconds, stored)

@@ -46,14 +46,3 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], callee.as_pointer()), words)
 
     return types.float64(types.intp, arguments), generate
-
-
-def record_reader(record: Any) -> Any:
-    """A compiled function from an address to the named tuple of integers that is stored there."""
-    kind = types.NamedUniTuple(types.int64, len(record._fields), record)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = builder.inttoptr(values[0], context.get_value_type(kind).as_pointer())
-        return builder.load(pointer)
-
-    return intrinsic(lambda _, address: (kind(types.intp), generate))

@@ -5,12 +5,54 @@ which takes most of the time of a first fit. Here a helper is only linked into i
 optimised once, as part of it.
 """
 
+import operator
 from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.ir_utils import find_const, guard
+
+# For features that no kernel uses.
+_NEEDLESS = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.NopythonRewrites,
+)
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _Squares(FunctionPass):
+    """Multiply for `x**2`. Numba's loop over the exponent stops the loops around it vectorising."""
+
+    _name = "lsm_squares"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for each in block.find_exprs("binop"):
+                exponent = each.fn is operator.pow and guard(find_const, state.func_ir, each.rhs)
+                if type(exponent) is int and exponent == 2:
+                    each.fn, each.rhs = operator.mul, each.lhs
+        return True
+
+
+class _Lean(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS]
+        pipeline.add_pass_after(_Squares, untyped_passes.GenericRewrites)
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):
@@ -19,17 +61,29 @@ class _UnoptimisedLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls. Callers come first, since only what is called gets linked."""
+        whole = JITCodeLibrary._get_module_for_linking(self).clone()
+        for library in reversed(list(_callees_first(self, {}))[:-1]):
+            whole.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
+        return whole
 
     def get_pointer_to_function(self, name: str) -> int:
         return 0
 
 
-class LinkOnly(Compiler):
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    if library not in found and isinstance(library, _UnoptimisedLibrary):
+        for callee in library._linking_libraries:
+            _callees_first(callee, found)
+    found.setdefault(library)
+    return found
+
+
+class LinkOnly(_Lean):
     def define_pipelines(self) -> list[Any]:
         self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), "helper")
         return super().define_pipelines()
@@ -48,7 +102,7 @@ class _CompactLibrary(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class Compact(Compiler):
+class Compact(_Lean):
     """For a kernel of many short loops, which gain nothing from unrolling or a second pass."""
 
     def define_pipelines(self) -> list[Any]:

@@ -205,7 +205,7 @@ def test_working_memory_is_under_40_bytes_per_dyad(sampler):
 
 
 def test_dropped_fits_are_freed_before_a_large_run(monkeypatch):
-    monkeypatch.setattr(plan, "WORTH_COLLECTING", 0)
+    monkeypatch.setattr("lsm._network.memory._MOST_UNCOLLECTED", 0)
     gc.disable()
     try:
         draws = weakref.ref(fit()["posterior"]["position"].values.base)
