@@ -56,7 +56,9 @@ def _step_squares(prior: Prior, x: Array) -> float:
 @inline
 def correlation_at(prior: Prior, persistence: float, time: int) -> float:
     """With the time before."""
-    return persistence ** prior.gaps[time - 1] if time else 0.0
+    if time == 0:
+        return 0.0
+    return persistence if prior.gaps[time - 1] == 1 else persistence ** prior.gaps[time - 1]
 
 
 @inline

@@ -14,6 +14,7 @@ from lsm._gibbs.proposals import Proposals
 from lsm._gibbs.running_likelihood import RunningLikelihood, State
 from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, kernel
+from lsm._vector.records import by_reference
 
 
 class Sampler(NamedTuple):
@@ -48,6 +49,8 @@ def advance(
     last: int,
 ) -> None:
     """Run the iterations h = `first` + 1, ..., `last`."""
+    likelihood, prior, state = by_reference(likelihood), by_reference(prior), by_reference(state)
+    sampler, output = by_reference(sampler), by_reference(output)
     scan = sampler.scan
     running_likelihood.resume(likelihood, state)
     for h in range(first + 1, last + 1):

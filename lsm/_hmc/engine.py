@@ -13,6 +13,8 @@ from lsm._hmc.phase import FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase
 from lsm._hmc.sites import jumps_of
 from lsm._hmc.trajectory import Replica
 from lsm._likelihood.data import Data
+from lsm._likelihood.functions import Likelihood
+from lsm._likelihood.second_process import compiling_sums_meanwhile
 from lsm._likelihood.threaded import ThreadedEvaluator, needs_threads
 from lsm._model.priors import typical
 from lsm._network.samples import covering_pairs
@@ -67,8 +69,10 @@ class Engine:
         self.log = np.zeros((log_rows, iterations.PROBES + len(self.work.probes)))
 
     def compile(self) -> None:
+        self.likelihood = Likelihood._make([0] * len(Likelihood._fields))
+        with compiling_sums_meanwhile(self.job.problem):
+            self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
         self.likelihood = (self.threaded or self.evaluator).likelihood()
-        self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
 
     def stored(self) -> Stored:
         ladder = self.ladder

@@ -63,7 +63,7 @@ class Descriptor(NamedTuple):
     sources: int  # see `linear_terms`
     source_scaling: int
     node_blocks: int  # see `effects`
-    pair_sds: int
+    pair_blocks: int
     pair_places: int
     weights: int  # of a sparse network: the entries
     columns: int  # of each entry

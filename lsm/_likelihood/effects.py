@@ -5,7 +5,7 @@ for targets, each with half of the intercept; and by pair, into one matrix. The 
 sums is then spread back.
 
 A row of `Descriptor.node_blocks` has the columns below. `pair_places` is (block, direction, height,
-width), with each dyad's place in `theta`, and `pair_sds` has the place of each block's sd.
+width), with each dyad's place in `theta`, where each row of `pair_blocks` has a sd's, a start and a stop.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from lsm._likelihood.descriptor import STACK, Descriptor, Slice
 from lsm._likelihood.form import Form, only_with
 from lsm._vector.addresses import view
 from lsm._vector.arrays import Array
-from lsm._vector.jit import LANES, inline, macro
+from lsm._vector.jit import LANES, inline, macro, summing
 from lsm._vector.simd import Pack, n_lanes, real_of
 from lsm._vector.simd_memory import (
     add_to_lanes,
@@ -142,7 +142,7 @@ def spread_to_node_blocks(
 @inline
 def _pair_arrays(data: Descriptor) -> tuple[Array, Array]:
     shape = data.n_pair_blocks, data.directions, data.height, data.width
-    return view(data.pair_places, shape, np.int32), view(data.pair_sds, shape[:1], np.int64)
+    return view(data.pair_places, shape, np.int32), view(data.pair_blocks, (shape[0], 3), np.int64)
 
 
 @only_with("pair_effects")
@@ -150,10 +150,10 @@ def sum_pair_blocks(
     form: Form, data: Descriptor, theta: Array, rows: tuple[int, int], whole: bool
 ) -> Descriptor:
     """Fill some rows of the matrix: `whole`, or left of the diagonal."""
-    places, sds = _pair_arrays(data)
+    places, blocks = _pair_arrays(data)
     sums = view(data.pair_sums, places.shape[1:], np.float64)
-    for number in range(len(sds)):
-        sd = theta[sds[number]]
+    for number in range(len(blocks)):
+        sd = theta[blocks[number, 0]]
         for direction in range(data.directions):
             for row in range(rows[0], rows[1]):
                 own, out = places[number, direction, row], sums[direction, row]
@@ -185,18 +185,26 @@ def spread_to_pair_blocks(
     form: Form, data: Descriptor, theta: Array, grad_theta: Array
 ) -> Descriptor:
     """Move the gradient in the matrix to the blocks, and leave zeros behind."""
-    places, sds = _pair_arrays(data)
+    places, blocks = _pair_arrays(data)
     grad_sums = _grad_pair_sums(form, data)
-    for number in range(len(sds)):
-        sd = theta[sds[number]]
-        grad_sd = 0.0
+    for number in range(len(blocks)):
         for direction in range(data.directions):
             for row in range(data.first_row, data.last_row):
                 own, slopes = places[number, direction, row], grad_sums[direction, row]
                 for j in range(row):
-                    grad_theta[np.uint32(own[j])] += sd * slopes[j]
-                    grad_sd += theta[np.uint32(own[j])] * slopes[j]
-                for j in range(row if number == len(sds) - 1 else 0):
+                    grad_theta[np.uint32(own[j])] += slopes[j]
+                for j in range(row if number == len(blocks) - 1 else 0):
                     slopes[j] = 0.0
-        grad_theta[sds[number]] += grad_sd
+        sd_at, span = blocks[number, 0], slice(blocks[number, 1], blocks[number, 2])
+        grad_theta[sd_at] += _through_sd(theta[span], theta[sd_at], grad_theta[span])
     return data
+
+
+@summing
+def _through_sd(values: Array, sd: float, grad: Array) -> float:
+    """Turn the gradient in sd * values into that in the values, and return that in the sd."""
+    grad_sd = 0.0
+    for place in range(values.size):
+        grad_sd += values[place] * grad[place]
+        grad[place] *= sd
+    return grad_sd

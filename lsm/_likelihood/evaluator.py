@@ -82,7 +82,7 @@ class Evaluator:
             columns_summed=data.n_rows or data.n_nodes,
             n_sources=len(terms.sources) - form.trials,
             n_node_blocks=len(terms.node_blocks),
-            n_pair_blocks=len(terms.pair_sds),
+            n_pair_blocks=len(terms.pair_blocks),
             n_ties=len(data.sizes.tie_ends),
             n_size_terms=len(data.sizes.size_sds),
             sums_sizes=last_row == data.n_nodes,

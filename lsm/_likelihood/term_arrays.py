@@ -20,7 +20,7 @@ class TermArrays(NamedTuple):
     sources: Array
     source_scaling: Array
     node_blocks: Array
-    pair_sds: Array
+    pair_blocks: Array
     pair_places: Array
     values: list[Array]  # what `sources` points to
 
@@ -92,4 +92,9 @@ def _pair_blocks(problem: Problem) -> tuple[Array, Array]:
         (index,) = each.elements(network, source, target, 0, 0)
         start = problem.packing.span(each.name).start
         own[0, source, target] = own[-1, target, source] = start + index
-    return np.array([problem.packing.start(each.unit) for each in blocks], np.int64), places
+    spans = (problem.packing.span(each.name) for each in blocks)
+    rows = [
+        (problem.packing.start(each.unit), span.start, span.stop)
+        for each, span in zip(blocks, spans, strict=True)
+    ]
+    return np.array(rows, np.int64), places

@@ -20,11 +20,15 @@ from lsm._likelihood.functions import Likelihood
 from lsm._likelihood.pairs import LOGLIK
 
 LEAST_DYADS = 2_500_000  # below this, waking threads costs too much of what they save
-_BLOCKS = 8
+_MOST_BLOCKS = 8  # each costs a pass over all the parameters, so a smaller network has fewer
+
+
+def _dyads(data: Data) -> int:
+    return math.prod(data.shape) // 2
 
 
 def needs_threads(data: Data) -> bool:
-    return math.prod(data.shape) // 2 >= LEAST_DYADS
+    return _dyads(data) >= LEAST_DYADS
 
 
 class ThreadedEvaluator:
@@ -33,17 +37,19 @@ class ThreadedEvaluator:
     def __init__(self, evaluator: Evaluator, threads: int) -> None:
         self.evaluator = evaluator
         data = evaluator.data
+        count = 2 ** int(math.log2(max(1, _dyads(data) / max(LEAST_DYADS, 1))) + 1)
+        count = min(count, _MOST_BLOCKS)
         # Rows lengthen toward the foot of a triangle, so later blocks take fewer of them.
         first, last = summed_rows(data)
-        shares = np.arange(_BLOCKS) / _BLOCKS
+        shares = np.arange(count) / count
         shares = shares if data.n_rows else np.sqrt(shares)
         starts = first + (shares * (last - first)).astype(int) // STACK * STACK
         self.blocks = [Evaluator(data, rows) for rows in pairwise([*starts.tolist(), last])]
-        self.threads = min(threads, _BLOCKS)
+        self.threads = min(threads, count)
         self.pool = ThreadPoolExecutor(max(1, self.threads - 1))
-        self._sums = np.zeros((_BLOCKS, 2, data.totals.size))
-        self._grad_x = np.zeros((_BLOCKS, *data.position_shape))
-        self._grad_theta = np.zeros((_BLOCKS, data.offsets.size))
+        self._sums = np.zeros((count, 2, data.totals.size))
+        self._grad_x = np.zeros((count, *data.position_shape))
+        self._grad_theta = np.zeros((count, data.offsets.size))
         self.callbacks = Callbacks(self._total, self._gradient)
 
     def likelihood(self) -> Likelihood:
@@ -51,7 +57,7 @@ class ThreadedEvaluator:
 
     def _each_block(self, task: Callable[[int], Any]) -> None:
         def share(thread: int) -> None:
-            for block in range(thread, _BLOCKS, self.threads):
+            for block in range(thread, len(self.blocks), self.threads):
                 task(block)
 
         others = [self.pool.submit(share, thread) for thread in range(1, self.threads)]

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core.codegen import get_host_cpu_features
 
-from lsm._vector.linking import Compact, LinkOnly
+from lsm._vector.linking import Compact, LinkOnly, Whole
 
 # Vectors wider than the processor's would spill out of its registers. Tests set the variable.
 _FEATURES = numba.core.config.CPU_FEATURES  # NUMBA_CPU_FEATURES, which may be empty
@@ -86,6 +86,7 @@ def _cached(
     sources = b"".join(map(_source, kernel_sources(function.__module__, *modules)))
     stamp = hashlib.sha256(sources + f"{variant}{VECTOR_BYTES}".encode()).hexdigest()[:12]
     function.__qualname__ = f"{function.__name__.strip('<>')}_{stamp}"
+    options = {"pipeline_class": Whole} | options
     try:
         return compiler(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError as error:

@@ -89,23 +89,42 @@ class LinkOnly(_Lean):
         return super().define_pipelines()
 
 
-class _CompactLibrary(JITCodeLibrary):
+class _OnceOptimisedLibrary(JITCodeLibrary):
+    """Numba makes two passes, the first for the sake of reference counts that kernels lack."""
+
+    unrolls = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
-        # A helper's name would bind to the copy in any kernel loaded earlier. That copy groups its
-        # sums otherwise, so the draws would depend on what the process had run before.
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and "lsm" in function.name:
-                function.name += "_compact"
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_interleaving = options.loop_unrolling = False
+                # Its name would bind to the copy in any kernel loaded earlier. That copy groups its
+                # sums otherwise, so the draws would depend on what the process had run before.
+                function.linkage = llvm.Linkage.internal
+                if not (self.unrolls or b"alwaysinline" in b"".join(function.attributes)):
+                    function.add_function_attribute("noinline")
+        options = llvm.create_pipeline_tuning_options(speed_level=2 + self.unrolls)
+        options.loop_interleaving = options.loop_unrolling = self.unrolls
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class Compact(_Lean):
-    """For a kernel of many short loops, which gain nothing from unrolling or a second pass."""
+class Whole(_Lean):
+    """For a kernel, with the helpers that it calls."""
+
+    unrolls = True
 
     def define_pipelines(self) -> list[Any]:
-        self.state.library = _CompactLibrary(self.state.targetctx.codegen(), "kernel")
-        self.state.library.enable_object_caching()
+        library = _OnceOptimisedLibrary(self.state.targetctx.codegen(), "kernel")
+        library.unrolls = self.unrolls
+        library.enable_object_caching()
+        self.state.library = library
         return super().define_pipelines()
+
+
+class Compact(Whole):
+    """For a kernel of many short loops, which gain nothing from unrolling or from more inlining."""
+
+    unrolls = False

@@ -4,6 +4,7 @@ Numba passes a tuple as all of its numbers, of which a sampler's have hundreds. 
 every call, and half of the time to compile. A record's fields must not change while it is in use.
 """
 
+import zlib
 from typing import Any
 
 from llvmlite import ir
@@ -17,7 +18,8 @@ from numba.extending import intrinsic, models, register_model
 class _Reference(types.Type):
     def __init__(self, record: Any) -> None:
         self.record = record
-        super().__init__(f"&{record.name}")
+        # Every function that takes one has this in its own name, so it is kept short.
+        super().__init__(f"{record.instance_class.__name__}{zlib.crc32(record.name.encode()):x}")
 
     def field(self, name: str) -> tuple[int, Any]:
         place = self.record.fields.index(name)
