@@ -73,6 +73,7 @@ SETTLING_RATE = 0.01  # the least, while the state may still drift
 STEP_GAIN = 4.0  # a step size learns faster than a mass, since acceptance is less noisy
 THETA_MASS = 1.5  # the intercepts oppose the scale, which makes the pair stiffer than either
 SHARED_SWING, LIGHTEST = 0.85, 0.15  # radians in a step, and the least share of the usual mass
+PEER_SHARE = 0.4  # of the heaviest peer's mass; with that one's curvature, a step stays stable
 WITHOUT_TIES = 0.1  # the information about an effect whose dyads are all zero
 NEIGHBOURS_VAR = 0.5  # of a coordinate's difference across a tie, where there is room
 INTERCEPT_REACH = 0.5  # further from its likeliest value, an intercept's gradient is too steep

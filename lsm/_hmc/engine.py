@@ -16,7 +16,9 @@ from lsm._likelihood.data import Data
 from lsm._likelihood.functions import Likelihood
 from lsm._likelihood.second_process import compiling_sums_meanwhile
 from lsm._likelihood.threaded import ThreadedEvaluator, needs_threads
+from lsm._model.offsets import THETA
 from lsm._model.priors import typical
+from lsm._model.problem import Problem
 from lsm._network.samples import covering_pairs
 from lsm._vector.arrays import Array, aligned_zeros
 
@@ -172,6 +174,18 @@ def _normal_modes(step_lengths: Array) -> tuple[Array, Array]:
     return values, np.ascontiguousarray(vectors * np.copysign(1, vectors[0]))
 
 
+def _peers(problem: Problem) -> Array:
+    """The variances of coordinates or of roles, and a layer's weights on the coordinates."""
+    runs = [
+        (run[0], run[-1] + 1)
+        for name, each in problem.parameters.items()
+        if each.part in THETA and each.dims[-1:] in [("coordinate",), ("role",)]
+        for run in np.r_[problem.packing.places[name]].reshape(-1, each.shape[-1])
+        if 0 <= run[0] < problem.packing.offsets.effects
+    ]
+    return np.array(runs, np.int64).reshape(-1, 2)
+
+
 def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
     groups, n_times, dim, width = shape = data.position_shape
     model, offsets = data.problem.model, data.offsets
@@ -189,6 +203,7 @@ def _phase(data: Data, step_lengths: Array, whiten: bool) -> Phase:
         first_precision=model.shrinkage
         / (typical(data.problem.parameters["position_var"].prior) * n_times),
         directions=data.directions,
+        peers=_peers(data.problem),
         x=x,
         theta=np.zeros(offsets.size),
         hyper=np.ones(data.problem.packing.hyper_size),

@@ -2,7 +2,7 @@
 
 import math
 
-from lsm._chain.prior import Prior
+from lsm._chain.prior import Prior, if_extended
 from lsm._hmc import constants, non_centred
 from lsm._hmc.integrator import curvature_factor
 from lsm._hmc.phase import EFFECTS, FROZEN, LOG_STEP_VAR, SCALE, Mass, Phase, blend
@@ -23,6 +23,18 @@ def _adapt_nodes(prior: Prior, phase: Phase, mass: Mass, rate: float) -> None:
                 square += curvature * variance**2 * phase.grad_u[group, 0, k, node] ** 2
                 shares += curvature * variance
             mass.node[group, node] = blend(h, h * square / shares, rate * min(shares, 1.0))
+
+
+@if_extended
+@inline
+def _level_peers(prior: Prior, phase: Phase, mass: Mass) -> None:
+    """A coordinate or role that is idle in warm-up may later take over from a busy one."""
+    for run in range(len(phase.peers)):
+        own, most = mass.theta[phase.peers[run, 0] : phase.peers[run, 1]], 0.0
+        for value in own:
+            most = max(most, value)
+        for place in range(own.size):
+            own[place] = max(own[place], constants.PEER_SHARE * most)
 
 
 @internal
@@ -49,6 +61,7 @@ def adapt(prior: Prior, phase: Phase, mass: Mass, rate: float, step_size: float)
             mass.ridge[place] -= pace * grad / mass.theta[place]
         square = constants.THETA_MASS * (light if is_shared else 1.0) * grad**2
         mass.theta[place] = blend(mass.theta[place], square, rate)
+    _level_peers(prior, phase, mass)
     if has_ridge and of_effects != 0 and math.isfinite(pace * of_effects):
         mass.effects[1] -= pace * of_effects / mass.effects[0]
         mass.effects[0] = blend(mass.effects[0], constants.THETA_MASS * light * of_effects**2, rate)

@@ -32,6 +32,7 @@ class Phase(NamedTuple):
     whitening: Array  # (mode,): the eigenvalues as `sd` assumes them
     first_precision: float  # the prior's share of the curvature, if `Mass.node` leaves it out
     directions: Array  # (entry between the intercepts and the effects, entry)
+    peers: Array  # (run, 2): the starts and stops in `theta` of what can trade places
     x: Array
     theta: Array
     hyper: Array

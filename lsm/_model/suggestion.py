@@ -77,8 +77,7 @@ def _parts(network: Network, chosen: dict[str, Any], names: list[str]) -> dict[s
     contrasts = any(np.ndim(each.values) == 4 and each.values.shape[2] > 1 for each in covariates)
     is_shared = n_layers > 1 and chosen["dim"] != 0 and chosen.get("positions") != "per-layer"
     if is_shared and not contrasts:
-        spread = 1.0 if n_times == 1 else 0.5
-        parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": spread}
+        parts |= {"distance_coefficients": "per-coordinate", "distance_coefficient_sd": 0.5}
     return parts
 
 
@@ -86,7 +85,7 @@ def _space(network: Network, dim: int, overrides: dict[str, Any]) -> dict[str, A
     """The coordinates, of which there are at most `dim`, and the roles."""
     n_nodes = len(network.nodes)
     alike, opposite = structure_of(network)
-    roles = _MOST_ROLES if network.directed else opposite + bool(opposite)
+    roles = _MOST_ROLES if network.directed else opposite
     roles = 0 if network.bipartite else min(roles, _MOST_ROLES, n_nodes // _NODES_PER_ROLE)
     if n_nodes < _MANY_NODES or network.shape[1:] != (1, 1):
         return {"dim": dim, "shrinkage": True, "roles": roles}
