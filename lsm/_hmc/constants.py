@@ -81,7 +81,7 @@ INTERCEPT_REACH = 0.5  # further from its likeliest value, an intercept's gradie
 # --- The length of a trajectory
 
 MOST_STEPS = 256.0  # keeps a run's time foreseeable
-NON_CENTRED_STEPS = 9.0  # at least: standard deviations need longer than the tuning would give
+LONG_STEPS = 9.0  # the least for standard deviations, and for nodes with two places to cross
 JITTER = 1.3  # up to so many times shorter or longer, so that no period is hit every time
 EXPLORING_SPREADS = 4.0, 2.2  # the same while lengths are compared, coarsely and then finely
 LEAST_EXPLORING, MOST_EXPLORING = 20, 2000  # iterations; with fewer the first length stays
@@ -117,7 +117,7 @@ TEMPERED_WARMUP = 1000  # at least, for a round that begins to temper
 
 # --- The rounds of a run whose length is left open
 
-FIRST_WARMUP, FIRST_SECONDS = 400, 0.25  # the first round is longer only if that takes no time
+FIRST_WARMUP, FIRST_SECONDS = 400, 0.1  # the first round is longer only if that takes no time
 BUDGET_SECONDS, BUDGET_ITERATIONS = 60.0, 128_000  # of a chain's draws
 HOPE = 2.0  # a shortfall is a rough guess, so a run goes on up to so many times its room
 STUCK = 20_000  # the iterations that doubling would need, beyond which tempering is cheaper

@@ -21,12 +21,16 @@ from lsm._vector.arrays import Array
 STEPS, JUMPS, RUNGS = range(3)  # the entries of `HMCChain.choices`
 
 
-def _fewest_steps(problem: Problem) -> float:
-    return constants.NON_CENTRED_STEPS * any(each.unit for each in problem.parameters.values())
+def _fewest_steps(problem: Problem, until_passed: bool) -> float:
+    """The tuning serves a typical distance, but the check waits for the slowest."""
+    non_centred = any(each.unit for each in problem.parameters.values())
+    roomy = problem.model.dim >= constants.ROOMY and not large.is_large(problem.network)
+    return constants.LONG_STEPS * (non_centred or (roomy and until_passed))
 
 
-def first_steps(problem: Problem) -> float:
-    return max(large.usual_gradients(problem.network) / STAGES, _fewest_steps(problem))
+def first_steps(problem: Problem, until_passed: bool = False) -> float:
+    usual = large.usual_gradients(problem.network) / STAGES
+    return max(usual, _fewest_steps(problem, until_passed))
 
 
 class HMCChain(Chain):
@@ -35,6 +39,7 @@ class HMCChain(Chain):
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
         self.tuning_version += bool(job.model.node_effects)  # their ridge is not format 1's
+        self.until_passed = job.plan.tempered is not None  # only an open-ended run decides that
         cost = job.problem.costs.trajectory(8)
         self.n_rungs, self.hottest = _ladder(job, cost)
         wanted, searches = job.sampler.tempering, job.start.kind == "search"
@@ -64,7 +69,8 @@ class HMCChain(Chain):
         self.stages = [*self.opening, *self._warmup(self.first_heat), drawing]
 
     def _first_choices(self) -> Array:
-        return np.array([first_steps(self.job.problem), self.engine.searching_jumps, 1])
+        steps = first_steps(self.job.problem, self.until_passed)
+        return np.array([steps, self.engine.searching_jumps, 1])
 
     def _warmup(self, hottest: float) -> list[Stage]:
         """Three stages tune the masses and the step size, and two the length of a trajectory."""
@@ -159,7 +165,8 @@ class HMCChain(Chain):
         if len(log) > 2:
             with np.errstate(all="ignore"):
                 best = tuning.best_steps(log, self.engine.prior.shape[STEP] > 0)
-            self.choices[STEPS] = max(best, _fewest_steps(self.job.problem))
+            fewest = _fewest_steps(self.job.problem, self.until_passed)
+            self.choices[STEPS] = max(best, fewest)
 
     def _choose_jumps(self) -> None:
         engine = self.engine

@@ -56,7 +56,7 @@ class Hamiltonian(Method):
             or need.shortfall > constants.HOPE * room
         ):
             return None
-        if need.modes and need.shortfall > 4 and room >= 4 and not plan.tempered:
+        if need.modes and need.shortfall > 2 and room >= 4 and not plan.tempered:
             for chain in chains:
                 chain.lengthen_trajectories()
         return replace(plan, thin=2 * plan.thin)

@@ -6,7 +6,7 @@ where the data dominate, and the non-centred one where the prior does. Roles are
 pairs, so theirs is h s^4 + p.
 """
 
-import math
+import numpy as np
 
 from lsm._chain.prior import Prior, if_extended
 from lsm._hmc.phase import Mass, Phase, blend
@@ -26,8 +26,8 @@ def move(prior: Prior, phase: Phase, mass: Mass, time: float) -> None:
         own = slice(block.start, block.stop)
         values, z, sd = phase.theta[own], phase.theta_z[own], phase.theta_sd[own]
         curvature, momentum = mass.theta[own], phase.theta_momentum[own]
-        for place in range(values.size):
-            sd[place] = 1 / math.sqrt(curvature[place] * variance + precision)
+        for place in range(values.size):  # any whitening is exact, and single precision is quick
+            sd[place] = np.float32(1) / np.sqrt(np.float32(curvature[place] * variance + precision))
         for place in range(values.size):
             z[place] = z[place] + time * momentum[place] if time else values[place] / sd[place]
             values[place] = z[place] * sd[place]

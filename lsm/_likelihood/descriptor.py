@@ -44,6 +44,7 @@ class Descriptor(NamedTuple):
     n_sources: int  # the covariates, and the offset if there is one
     n_node_blocks: int
     n_pair_blocks: int
+    pair_directions: int  # two if some block differs between them
     n_ties: int  # that have sizes
     n_size_terms: int
     sums_sizes: int  # of several evaluators that share the pairs, one does
@@ -76,7 +77,7 @@ class Descriptor(NamedTuple):
     tie_values: int
     size_places: int
     size_weights: int
-    size_sds: int
+    size_terms: int
     written: int  # (STACK, width); this and the rest are scratch
     slopes: int  # (STACK, STRIP)
     frames: int

@@ -14,7 +14,7 @@ from lsm._likelihood.descriptor import STACK, Descriptor, Slice
 from lsm._likelihood.form import Form, only_with
 from lsm._vector.addresses import view
 from lsm._vector.arrays import Array
-from lsm._vector.jit import LANES, inline, macro, summing
+from lsm._vector.jit import LANES, inline, macro
 from lsm._vector.simd import Pack, n_lanes, real_of
 from lsm._vector.simd_memory import (
     add_to_lanes,
@@ -24,6 +24,7 @@ from lsm._vector.simd_memory import (
     load_rows,
     stack_row,
 )
+from lsm._vector.sums import inner_product
 
 # The end of a dyad, places in `theta` (-1 for no sd), and strides there.
 END, SD_AT, START, BY_NODE, BY_LAYER, BY_TIME = range(6)
@@ -141,7 +142,7 @@ def spread_to_node_blocks(
 
 @inline
 def _pair_arrays(data: Descriptor) -> tuple[Array, Array]:
-    shape = data.n_pair_blocks, data.directions, data.height, data.width
+    shape = data.n_pair_blocks, data.pair_directions, data.height, data.width
     return view(data.pair_places, shape, np.int32), view(data.pair_blocks, (shape[0], 3), np.int64)
 
 
@@ -154,7 +155,7 @@ def sum_pair_blocks(
     sums = view(data.pair_sums, places.shape[1:], np.float64)
     for number in range(len(blocks)):
         sd = theta[blocks[number, 0]]
-        for direction in range(data.directions):
+        for direction in range(data.pair_directions):
             for row in range(rows[0], rows[1]):
                 own, out = places[number, direction, row], sums[direction, row]
                 for j in range(data.nodes if whole else row):
@@ -162,21 +163,26 @@ def sum_pair_blocks(
     return data
 
 
+@inline
+def _direction(part: Slice) -> int:
+    return min(part.at[2], part.data.pair_directions - 1)
+
+
 @only_with("pair_effects")
 def add_pair_sums(form: Form, eta: Pack, part: Slice, node: int, j: int) -> Pack:
     data = part.data
-    sums = view(data.pair_sums, (data.directions, data.height, data.width), np.float64)
-    return eta + load_rows(eta, sums[part.at[2]], node, j)
+    sums = view(data.pair_sums, (data.pair_directions, data.height, data.width), np.float64)
+    return eta + load_rows(eta, sums[_direction(part)], node, j)
 
 
 @macro
 def _grad_pair_sums(form: Form, data: Descriptor) -> Array:
-    return view(data.grad_pair_sums, (data.directions, data.height, data.width), form.real)
+    return view(data.grad_pair_sums, (data.pair_directions, data.height, data.width), form.real)
 
 
 @only_with("pair_effects")
 def add_to_pairs(form: Form, slope: Pack, part: Slice, node: int, j: int) -> Pack:
-    add_to_rows(_grad_pair_sums(form, part.data)[part.at[2], node : node + STACK], j, slope)
+    add_to_rows(_grad_pair_sums(form, part.data)[_direction(part), node : node + STACK], j, slope)
     return slope
 
 
@@ -188,7 +194,7 @@ def spread_to_pair_blocks(
     places, blocks = _pair_arrays(data)
     grad_sums = _grad_pair_sums(form, data)
     for number in range(len(blocks)):
-        for direction in range(data.directions):
+        for direction in range(data.pair_directions):
             for row in range(data.first_row, data.last_row):
                 own, slopes = places[number, direction, row], grad_sums[direction, row]
                 for j in range(row):
@@ -196,15 +202,8 @@ def spread_to_pair_blocks(
                 for j in range(row if number == len(blocks) - 1 else 0):
                     slopes[j] = 0.0
         sd_at, span = blocks[number, 0], slice(blocks[number, 1], blocks[number, 2])
-        grad_theta[sd_at] += _through_sd(theta[span], theta[sd_at], grad_theta[span])
+        grad, sd = grad_theta[span], theta[sd_at]
+        grad_theta[sd_at] += inner_product(grad, theta[span])
+        for place in range(grad.size):
+            grad[place] *= sd
     return data
-
-
-@summing
-def _through_sd(values: Array, sd: float, grad: Array) -> float:
-    """Turn the gradient in sd * values into that in the values, and return that in the sd."""
-    grad_sd = 0.0
-    for place in range(values.size):
-        grad_sd += values[place] * grad[place]
-        grad[place] *= sd
-    return grad_sd

@@ -33,7 +33,7 @@ class Evaluator:
         form, offsets, terms = data.form, data.offsets, data.terms
         n_layers, n_times, n_directions, height, width = data.shape
         n_coefficients = offsets.levels - offsets.coefficients
-        pairs = n_directions * form.pair_effects, height, width
+        pairs = terms.pair_places.shape[1] * form.pair_effects, height, width
         n_cuts = max(data.layer_table[:, N_CUTS].max(), 0)
         self._arrays = (
             data.storage._asdict()
@@ -83,8 +83,9 @@ class Evaluator:
             n_sources=len(terms.sources) - form.trials,
             n_node_blocks=len(terms.node_blocks),
             n_pair_blocks=len(terms.pair_blocks),
+            pair_directions=pairs[0],
             n_ties=len(data.sizes.tie_ends),
-            n_size_terms=len(data.sizes.size_sds),
+            n_size_terms=len(data.sizes.size_terms),
             sums_sizes=last_row == data.n_nodes,
             **{field: data.problem.packing.start(*names) for field, names in _PLACES.items()},
             **{name: getattr(offsets, name) for name in {*Offsets._fields} & {*Descriptor._fields}},

@@ -20,7 +20,7 @@ class SizeArrays(NamedTuple):
     tie_values: Array  # (tie, 2): the stored size, and the offset
     size_places: Array  # (term, tie)
     size_weights: Array
-    size_sds: Array  # (term,): places in theta, or -1
+    size_terms: Array  # (term, 2): the place of its sd or -1, and whether a slice's ties share a place
 
 
 def size_arrays(problem: Problem) -> SizeArrays:
@@ -30,6 +30,7 @@ def size_arrays(problem: Problem) -> SizeArrays:
     if not is_hurdle.any():
         return SizeArrays._make(np.zeros((7, 0)))
     chosen = is_hurdle[network.edge_index[:, 2]]
+    chosen = np.flatnonzero(chosen)[np.lexsort(network.edge_index[chosen, :1:-1].T)]  # by slice
     dyads = network.edge_index[chosen]
     values = np.zeros((len(dyads), 2))
     for family, own in problem.by_family(dyads):
@@ -43,13 +44,13 @@ def size_arrays(problem: Problem) -> SizeArrays:
         if each.use != "size":
             continue
         places = np.r_[packing.places[name]].reshape(each.shape)
-        sd = packing.start(each.unit)
+        sd, shared = packing.start(each.unit), not each.is_effect
         for index in each.indices(network, *dyads.T):
             if "covariate" not in each.dims:
-                terms.append((places[index], 1.0, sd))
+                terms.append((places[index], 1.0, sd, shared))
             for k, covariate in enumerate(problem.covariates * ("covariate" in each.dims)):
                 weight = (covariate.at(*dyads.T) - units.mean[k]) / units.sd[k]
-                terms.append((places[k][index], weight, sd + k * (sd >= 0)))
+                terms.append((places[k][index], weight, sd + k * (sd >= 0), shared))
     places, weights = (
         np.array([np.broadcast_to(term[column], len(dyads)) for term in terms]) for column in (0, 1)
     )
@@ -64,5 +65,5 @@ def size_arrays(problem: Problem) -> SizeArrays:
         values,
         places.astype(np.int32),
         weights,
-        np.array([term[2] for term in terms], np.int64),
+        np.array([term[2:] for term in terms], np.int64),
     )

@@ -20,8 +20,10 @@ from lsm._vector.arrays import Array
 from lsm._vector.jit import inline, macro
 from lsm._vector.simd import Pack, full_like, n_lanes, staircase, where
 from lsm._vector.simd_memory import load_points, load_row, stack_points, store_rows, sum_all
+from lsm._vector.sums import inner_product
 
 _Y, _LEVEL, _SLOPE, _PULL = range(4)  # the rows of `tie_scratch`
+_SD_AT, _SHARED = range(2)  # the columns of `size_terms`
 
 
 @macro
@@ -31,7 +33,7 @@ def _terms_of(data: Descriptor) -> tuple[Array, Array, Array]:
         view(data.size_places, shape, np.int32),
         view(data.size_weights, shape, np.float64),
     )
-    return places, weights, view(data.size_sds, shape[:1], np.int64)
+    return places, weights, view(data.size_terms, (shape[0], 2), np.int64)
 
 
 @macro
@@ -59,14 +61,18 @@ def _gather(form: Form, part: Slice, points: tuple[Array, Array], ties: Array, s
             out[0, k, place] = rows[k, np.uint32(row)]
             out[1, k, place] = columns[k, np.uint32(column)]
         scratch[_Y, place], scratch[_LEVEL, place] = values[tie, 0], values[tie, 1]
-    places, weights, sds = _terms_of(data)
-    for term in range(len(sds)):
-        sd = part.theta[sds[term]] if sds[term] >= 0 else 1.0
+    places, weights, terms = _terms_of(data)
+    levels = scratch[_LEVEL, : len(ties)]
+    for term in range(len(terms)):
+        sd = part.theta[terms[term, _SD_AT]] if terms[term, _SD_AT] >= 0 else 1.0
+        if terms[term, _SHARED] and second < 0:  # the ties of a whole slice lie side by side
+            value, own = sd * part.theta[places[term, ties[0]]], weights[term, ties[0] :]
+            for place in range(levels.size):
+                levels[place] += value * own[place]
+            continue
         for place, tie in enumerate(ties):
             at = np.uint32(tie)
-            scratch[_LEVEL, place] += (
-                sd * weights[term, at] * part.theta[np.uint32(places[term, at])]
-            )
+            levels[place] += sd * weights[term, at] * part.theta[np.uint32(places[term, at])]
 
 
 @inline
@@ -125,16 +131,18 @@ def _scatter(form: Form, part: Slice, ties: Array, frames: Array, grad_theta: Ar
             here, there = points[0, k, place], points[1, k, place]
             frames[1, k, row] += pull * (there - here if form.translates else there)
             frames[2, k, column] += pull * (here - there if form.translates else here)
-    places, weights, sds = _terms_of(data)
-    for term in range(len(sds)):
-        sd, grad_sd = part.theta[sds[term]] if sds[term] >= 0 else 1.0, 0.0
-        for place, tie in enumerate(ties):
-            at = np.uint32(places[term, np.uint32(tie)])
-            slope = scratch[_SLOPE, place] * weights[term, np.uint32(tie)]
+    places, weights, terms = _terms_of(data)
+    slopes = scratch[_SLOPE, : len(ties)]
+    for term in range(len(terms)):
+        sd_at, own = terms[term, _SD_AT], weights[term, ties[0] :]
+        sd, grad_sd, shared = part.theta[sd_at] if sd_at >= 0 else 1.0, 0.0, terms[term, _SHARED]
+        for place in range(1 if shared else slopes.size):
+            at = np.uint32(places[term, ties[0] + place])
+            slope = inner_product(slopes, own) if shared else slopes[place] * own[place]
             grad_theta[at] += sd * slope
             grad_sd += part.theta[at] * slope
-        if sds[term] >= 0:
-            grad_theta[sds[term]] += grad_sd
+        if sd_at >= 0:
+            grad_theta[sd_at] += grad_sd
 
 
 @only_with("sized")

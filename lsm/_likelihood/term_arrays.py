@@ -85,7 +85,7 @@ def _pair_blocks(problem: Problem) -> tuple[Array, Array]:
     network = problem.network
     blocks = [each for each in problem.effects if each.by_pair]
     # What is no dyad reads the first of theta's trailing zeros.
-    shape = len(blocks), *dense_shape(network)[2:]
+    shape = len(blocks), 1 + ("arc_effect" in problem.parameters), *dense_shape(network)[3:]
     places = np.full(shape, problem.packing.offsets.stored, np.int32)
     for each, own in zip(blocks, places, strict=True):
         source, target = all_pairs(network).T

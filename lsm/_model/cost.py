@@ -63,7 +63,8 @@ class Costs(NamedTuple):
 def costs_of(problem: Problem) -> Costs:
     network, (*sizes, n_maps, dim) = problem.network, problem.position_shape
     n_nodes, n_layers, n_times = network.shape
-    per_row = (0.3 * n_nodes + 4 + dim) * (1 + network.directed)
+    per_dyad = 0.3 * max(1, (dim + problem.model.roles + 2) / 8)  # in few, the family's cost rules
+    per_row = (per_dyad * n_nodes + 4 + dim) * (1 + network.directed)
     direct = 1e-9 * (n_layers * n_times * n_nodes * per_row + 300)
     sized = np.array([family.size is not None for family in problem.families])
     sizes_cost = (_PER_SIZE + 2e-9 * dim) * sized[network.edge_index[:, 2]].sum()

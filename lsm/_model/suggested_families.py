@@ -10,6 +10,15 @@ _SMALL = 10
 _RARE = 0.02  # of the ties
 
 
+def families_for(layers: list[tuple[Array, int]]) -> list[str]:
+    """Layers share coefficients, so those that are alike all have a hurdle if any has."""
+    names = [family_for(*layer) for layer in layers]
+    return [
+        f"hurdle-{name}" if zeros and f"hurdle-{name}" in names else name
+        for name, (_, zeros) in zip(names, layers, strict=True)
+    ]
+
+
 def family_for(values: Array, zeros: int) -> str:
     """Of a layer with these values on its ties, and so many dyads without one."""
     if (values == 1).all():

@@ -8,7 +8,7 @@ import numpy as np
 from lsm._model.families import FAMILIES
 from lsm._model.priors import InverseGamma
 from lsm._model.spectrum import structure_of
-from lsm._model.suggested_families import family_for, unit_for
+from lsm._model.suggested_families import families_for, unit_for
 from lsm._network.dyads import n_pairs
 from lsm._network.network import Network, dyads_by_layer
 from lsm._vector.arrays import Array
@@ -36,7 +36,7 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
     n_nodes, n_layers, n_times = network.shape
     values = [network.edge_weight[network.edge_index[:, 2] == k] for k in range(n_layers)]
     layers = [(own, n - len(own)) for own, n in zip(values, dyads_by_layer(network), strict=True)]
-    names = [family_for(*layer) for layer in layers]
+    names = families_for(layers)
     dim = max(2, min(_MOST_DIM, n_nodes // _NODES_PER_COORDINATE))
     degree = 2 * len(network.edge_weight) // n_nodes  # a node needs a tie for each coordinate
     most_dyads = _MOST_DIRECT / (10 if overrides.get("dim", degree) <= _FOURIER_DIM else 1)

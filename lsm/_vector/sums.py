@@ -16,6 +16,15 @@ def sum_of(values: Array) -> float:
 
 
 @summing
+def inner_product(first: Array, second: Array) -> float:
+    """Over the length of the first."""
+    value = 0.0
+    for place in range(first.size):
+        value += first[place] * second[place]
+    return value
+
+
+@summing
 def sum_of_squares(values: Array) -> float:
     value = 0.0
     for place in range(values.size):

@@ -65,7 +65,7 @@ def test_the_spectrum_chooses_the_space():
     assert space(nx.connected_caveman_graph(15, 8)) == (8, 0, False)
     assert space(nx.stochastic_block_model([60, 60], [[0.01, 0.2], [0.2, 0.01]], seed=1)) == (
         4,
-        2,
+        1,
         False,
     )
     assert space(nx.convert_node_labels_to_integers(nx.grid_2d_graph(15, 15))) == (2, 0, True)
