@@ -11,6 +11,7 @@ from lsm._vector.arrays import Array
 
 _EACH_END = 7  # eigenvalues
 _MARGIN = 1.03  # two shuffles differ by less
+_CLEAR_MARGIN = 1.1  # a role for a fainter direction comes and goes, and the chains disagree
 _DENSEST = 0.2  # where more pairs are tied, only the strongest ties count
 
 
@@ -19,6 +20,7 @@ class Structure(NamedTuple):
 
     alike: int  # in which like attracts like
     opposite: int  # in which it avoids like
+    clearly_opposite: int
 
 
 def structure_of(network: Network) -> Structure:
@@ -26,14 +28,15 @@ def structure_of(network: Network) -> Structure:
     n, ends = len(network.nodes), np.sort(network.edge_index[:, :2], axis=1)
     strength = sparse.coo_array((network.edge_weight, ends.T), (n, n)).tocsr().tocoo()
     if min(n, strength.nnz) <= 2 * _EACH_END + 2:
-        return Structure(0, 0)
+        return Structure(0, 0, 0)
     kept = min(1.0, _DENSEST * n_pairs(network) / (1 + network.directed) / strength.nnz)
     ends = np.array(strength.coords)[:, strength.data >= np.quantile(strength.data, 1 - kept)]
     rng = np.random.default_rng(0)
     stubs = rng.permuted(ends, axis=1) if network.bipartite else rng.permutation(ends.ravel())
     own, shuffled = (_extremes(each.reshape(2, -1), n, rng) for each in (ends, stubs))
-    beyond = own > _MARGIN * shuffled.max(), own < _MARGIN * shuffled.min()
-    return Structure(int(beyond[0].sum()), int(beyond[1].sum()))
+    high, low = own / shuffled.max(), own / shuffled.min()
+    beyond = high > _MARGIN, low > _MARGIN, low > _CLEAR_MARGIN
+    return Structure._make(int(each.sum()) for each in beyond)
 
 
 def _extremes(ends: Array, n: int, rng: np.random.Generator) -> Array:

@@ -15,6 +15,7 @@ from lsm._vector.arrays import Array
 
 _MOST_DIM, _FOURIER_DIM, _NODES_PER_COORDINATE = 8, 3, 5
 _MOST_ROLES, _NODES_PER_ROLE = 4, 20
+_ONE_ROLE = 500  # nodes, beyond which chains seldom agree on what a second role is for
 _MANY_NODES, _FEW_TIES, _SPARSE_DIM = 100, 5, 5
 _EVEN = 0.8  # the variance of degrees over their mean, which is 1 in a random graph
 _CROWDED = 800  # nodes
@@ -84,8 +85,10 @@ def _parts(network: Network, chosen: dict[str, Any], names: list[str]) -> dict[s
 def _space(network: Network, dim: int, overrides: dict[str, Any]) -> dict[str, Any]:
     """The coordinates, of which there are at most `dim`, and the roles."""
     n_nodes = len(network.nodes)
-    alike, opposite = structure_of(network)
-    roles = _MOST_ROLES if network.directed else opposite
+    alike, opposite, clearly_opposite = structure_of(network)
+    roles = _MOST_ROLES if network.directed else clearly_opposite
+    if n_nodes > _ONE_ROLE and not network.directed:
+        roles = min(roles, 1)
     roles = 0 if network.bipartite else min(roles, _MOST_ROLES, n_nodes // _NODES_PER_ROLE)
     if n_nodes < _MANY_NODES or network.shape[1:] != (1, 1):
         return {"dim": dim, "shrinkage": True, "roles": roles}
