@@ -5,7 +5,8 @@ for targets, each with half of the intercept; and by pair, into one matrix. The 
 sums is then spread back.
 
 A row of `Descriptor.node_blocks` has the columns below. `pair_places` is (block, direction, height,
-width), with each dyad's place in `theta`, where each row of `pair_blocks` has a sd's, a start and a stop.
+width), with each dyad's place in `theta`. A row of `pair_blocks` has the places there of a block's
+sd, its start and its stop.
 """
 
 import numpy as np

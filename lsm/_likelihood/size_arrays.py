@@ -20,7 +20,9 @@ class SizeArrays(NamedTuple):
     tie_values: Array  # (tie, 2): the stored size, and the offset
     size_places: Array  # (term, tie)
     size_weights: Array
-    size_terms: Array  # (term, 2): the place of its sd or -1, and whether a slice's ties share a place
+    size_terms: (
+        Array  # (term, 2): the place of its sd or -1, and whether a slice's ties share a place
+    )
 
 
 def size_arrays(problem: Problem) -> SizeArrays:

@@ -1,7 +1,7 @@
 """Named tuples that kernels pass by reference, and read field by field.
 
 Numba passes a tuple as all of its numbers, of which a sampler's have hundreds. That costs time in
-every call, and half of the time to compile. A record's fields must not change while it is in use.
+every call, and in compiling. A record's fields must not change while it is in use.
 """
 
 import zlib

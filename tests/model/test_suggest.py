@@ -146,3 +146,17 @@ def test_a_suggestion_fits_every_shape_and_yields_to_overrides(overrides):
 def test_only_a_network_gets_a_suggestion():
     with pytest.raises(TypeError, match="lsm.network"):
         lsm.Model.suggest(np.eye(3))
+
+
+def test_layers_of_counts_all_have_a_hurdle_if_one_has():
+    rng = np.random.default_rng(0)
+    tied = rng.random((30, 30, 2, 1)) < np.array([0.9, 0.5])[:, None]
+    counts = tied * rng.integers(2, 200, tied.shape) * (1 - np.eye(30))[..., None, None]
+    assert lsm.Model.suggest(lsm.network(counts[:, :, 0, 0])).family == "negative-binomial"
+    assert lsm.Model.suggest(lsm.network(counts)).family == "hurdle-negative-binomial"
+
+
+@pytest.mark.parametrize(("size", "roles"), [(50, 2), (200, 1)])
+def test_a_larger_network_gets_one_role_at_most(size, roles):
+    graph = nx.stochastic_block_model([size] * 3, 8 / size * (1 - np.eye(3)), seed=1)
+    assert lsm.Model.suggest(lsm.network(graph)).roles == roles
