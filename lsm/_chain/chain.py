@@ -37,7 +37,12 @@ class Job:
     plan: Plan
     start: Start
     data: Data
-    threads: int = 1  # for each chain
+    cores: int = 1
+
+    @property
+    def threads(self) -> int:
+        """For each chain."""
+        return max(1, self.cores // self.plan.chains)
 
     @property
     def problem(self) -> Problem:

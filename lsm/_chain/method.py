@@ -24,8 +24,8 @@ class Method(ABC):
         """The iterations of warm-up and after it."""
 
     @abstractmethod
-    def iteration_cost(self) -> float:
-        """In nominal seconds."""
+    def iteration_cost(self, until_passed: bool = False) -> float:
+        """In nominal seconds. A run that goes on until it passes may take costlier ones."""
 
     @abstractmethod
     def chain(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> Chain: ...

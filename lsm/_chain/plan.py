@@ -17,6 +17,11 @@ class Plan:
     tempered: bool | None = None  # None leaves it to what the search finds
 
     @property
+    def until_passed(self) -> bool:
+        """Whether the run began without lengths, and with rounds in mind."""
+        return self.tempered is not None
+
+    @property
     def held(self) -> int:
         """The draws in a chain's memory: at most a batch unsaved, and a batch in the making."""
         return 2 * self.batch or self.draws

@@ -45,7 +45,7 @@ class Gibbs(Method):
         count = thousands(2, self.iteration_cost(), 5, 50)
         return 250 * count, 1000 * count
 
-    def iteration_cost(self) -> float:
+    def iteration_cost(self, until_passed: bool = False) -> float:
         return self.problem.costs.sweep
 
     def tunes(self, plan: Plan) -> bool:

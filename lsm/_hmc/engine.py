@@ -72,7 +72,7 @@ class Engine:
 
     def compile(self) -> None:
         self.likelihood = Likelihood._make([0] * len(Likelihood._fields))
-        with compiling_sums_meanwhile(self.job.problem):
+        with compiling_sums_meanwhile(self.job.problem, self.job.cores):
             self.run(Schedule(1, 1.0, 1.0, 0, 0.8), 0, 0)
         self.likelihood = (self.threaded or self.evaluator).likelihood()
 

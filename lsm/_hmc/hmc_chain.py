@@ -28,7 +28,7 @@ def _fewest_steps(problem: Problem, until_passed: bool) -> float:
     return constants.LONG_STEPS * (non_centred or (roomy and until_passed))
 
 
-def first_steps(problem: Problem, until_passed: bool = False) -> float:
+def first_steps(problem: Problem, until_passed: bool) -> float:
     usual = large.usual_gradients(problem.network) / STAGES
     return max(usual, _fewest_steps(problem, until_passed))
 
@@ -39,7 +39,6 @@ class HMCChain(Chain):
     def __init__(self, job: Job, seed: np.random.SeedSequence, trace: Trace) -> None:
         super().__init__(job, seed, trace)
         self.tuning_version += bool(job.model.node_effects)  # their ridge is not format 1's
-        self.until_passed = job.plan.tempered is not None  # only an open-ended run decides that
         cost = job.problem.costs.trajectory(8)
         self.n_rungs, self.hottest = _ladder(job, cost)
         wanted, searches = job.sampler.tempering, job.start.kind == "search"
@@ -69,7 +68,7 @@ class HMCChain(Chain):
         self.stages = [*self.opening, *self._warmup(self.first_heat), drawing]
 
     def _first_choices(self) -> Array:
-        steps = first_steps(self.job.problem, self.until_passed)
+        steps = first_steps(self.job.problem, self.job.plan.until_passed)
         return np.array([steps, self.engine.searching_jumps, 1])
 
     def _warmup(self, hottest: float) -> list[Stage]:
@@ -165,7 +164,7 @@ class HMCChain(Chain):
         if len(log) > 2:
             with np.errstate(all="ignore"):
                 best = tuning.best_steps(log, self.engine.prior.shape[STEP] > 0)
-            fewest = _fewest_steps(self.job.problem, self.until_passed)
+            fewest = _fewest_steps(self.job.problem, self.job.plan.until_passed)
             self.choices[STEPS] = max(best, fewest)
 
     def _choose_jumps(self) -> None:
@@ -221,7 +220,7 @@ def _ladder(job: Job, cost: float) -> tuple[int, float]:
         return full, hottest
     # Where groups cannot pass each other, a failed check makes even the coldest rungs worthwhile.
     rungs = min(full, int(constants.NEEDED_SECONDS / cost))
-    cramped = job.plan.tempered is not None and job.model.dim < constants.ROOMY
+    cramped = job.plan.until_passed and job.model.dim < constants.ROOMY
     if unasked and cramped and rungs >= min(full, constants.FEWEST_RUNGS):
         return rungs, hottest ** ((rungs - 1) / (full - 1))
     return 1, hottest

@@ -61,8 +61,8 @@ class Hamiltonian(Method):
                 chain.lengthen_trajectories()
         return replace(plan, thin=2 * plan.thin)
 
-    def iteration_cost(self) -> float:
-        return self.problem.costs.trajectory(STAGES * first_steps(self.problem))
+    def iteration_cost(self, until_passed: bool = False) -> float:
+        return self.problem.costs.trajectory(STAGES * first_steps(self.problem, until_passed))
 
     @property
     def path(self) -> str:

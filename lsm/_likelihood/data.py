@@ -17,7 +17,7 @@ from lsm._model.layers import levels_of
 from lsm._model.offsets import Offsets, State
 from lsm._model.priors import typical
 from lsm._model.problem import Problem
-from lsm._network.network import dyads_by_layer
+from lsm._network.network import zeros_by_layer
 from lsm._vector.arrays import Array, aligned_zeros
 
 
@@ -155,10 +155,7 @@ def _constant(problem: Problem) -> float:
         if trials is not None and family.needs == "trials":
             extra = trials.at(*network.edge_index[chosen].T)
         constant += float(family.constant(network.edge_weight[chosen], extra).sum())
-    zeros = dyads_by_layer(network) - np.bincount(
-        network.edge_index[:, 2], minlength=network.shape[1]
-    )
-    for family, count in zip(problem.families, zeros, strict=True):
+    for family, count in zip(problem.families, zeros_by_layer(network), strict=True):
         if family.linear and family.has_zeros:  # its units count for zeros too
             constant += count * float(family.constant(np.zeros(()), None))
     return constant

@@ -11,26 +11,30 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 
 from lsm._likelihood.data import prepare
 from lsm._likelihood.evaluator import Evaluator
 from lsm._model.problem import Problem
-from lsm._network.memory import available_cores
 
 _PATIENCE_SECONDS = 2.0  # a sampler that is in the cache loads far sooner
+_MOST_SECONDS = 60
 _MOST_DYADS = 10**7  # the second process holds a copy of the network
 
 
 @contextlib.contextmanager
-def compiling_sums_meanwhile(problem: Problem) -> Iterator[None]:
+def compiling_sums_meanwhile(problem: Problem, cores: int) -> Iterator[None]:
     def start() -> None:
-        if available_cores() > 1 and problem.network.n_dyads < _MOST_DYADS:
-            with contextlib.suppress(OSError):
+        is_python = Path(sys.executable or "").name.startswith("python")  # and no frozen program
+        is_direct = problem.network.n_dyads < _MOST_DYADS and not problem.costs.fourier
+        if cores > 1 and is_python and is_direct:
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
                 subprocess.run(
-                    [sys.executable, "-m", __name__],
+                    [sys.executable, "-P", "-m", __name__],  # it sees this process's path alone
                     input=pickle.dumps(problem),
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
                     capture_output=True,
+                    timeout=_MOST_SECONDS,
                 )
 
     timer = threading.Timer(_PATIENCE_SECONDS, start)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsm._model.families import FAMILIES, USUAL_LEVELS, Family, in_units, ordinal
 from lsm._model.model import MOST_LEVELS, Model
-from lsm._network.network import Network, dyads_by_layer
+from lsm._network.network import Network, zeros_by_layer
 
 
 def _by_layer(name: str, given: Any, is_list: bool, n_layers: int) -> tuple:
@@ -42,7 +42,7 @@ def _levels_seen(network: Network, layer: int) -> tuple[float, ...]:
     if not len(values):
         return USUAL_LEVELS
     levels = np.unique(values)
-    if len(values) < dyads_by_layer(network)[layer] or len(levels) == 1:
+    if zeros_by_layer(network)[layer] or len(levels) == 1:
         levels = np.union1d(levels, [0.0])
     if len(levels) > MOST_LEVELS:
         raise ValueError(

@@ -17,7 +17,7 @@ from lsm._model.packing import Packing, Variables
 from lsm._model.parameters import Parameter, parameters_of
 from lsm._model.separations import pair_sums
 from lsm._model.standardization import Standardization, standardization_of
-from lsm._network.network import Network, checked_network, describe_dyad, dyads_by_layer
+from lsm._network.network import Network, checked_network, describe_dyad, zeros_by_layer
 from lsm._vector.arrays import Array
 
 
@@ -231,8 +231,7 @@ class Problem:
         """`require_support` of the whole network, zeros included."""
         network = self.network
         self.require_support(network.edge_index, network.edge_weight)
-        ties = np.bincount(network.edge_index[:, 2], minlength=len(network.layers))
-        for layer in np.flatnonzero(ties < dyads_by_layer(network)):
+        for layer in np.flatnonzero(zeros_by_layer(network)):
             if not (family := self.families[layer]).supports(np.zeros(1))[0]:
                 raise ValueError(
                     f"The layer {network.layers[layer]} has dyads without a tie, whose value is 0, "

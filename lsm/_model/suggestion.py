@@ -10,7 +10,7 @@ from lsm._model.priors import InverseGamma
 from lsm._model.spectrum import structure_of
 from lsm._model.suggested_families import families_for, unit_for
 from lsm._network.dyads import n_pairs
-from lsm._network.network import Network, dyads_by_layer
+from lsm._network.network import Network, zeros_by_layer
 from lsm._vector.arrays import Array
 
 _MOST_DIM, _FOURIER_DIM, _NODES_PER_COORDINATE = 8, 3, 5
@@ -36,7 +36,7 @@ def suggested(network: Network, overrides: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a `Model`. No rule adds a part that an override rules out."""
     n_nodes, n_layers, n_times = network.shape
     values = [network.edge_weight[network.edge_index[:, 2] == k] for k in range(n_layers)]
-    layers = [(own, n - len(own)) for own, n in zip(values, dyads_by_layer(network), strict=True)]
+    layers = list(zip(values, zeros_by_layer(network), strict=True))
     names = families_for(layers)
     dim = max(2, min(_MOST_DIM, n_nodes // _NODES_PER_COORDINATE))
     degree = 2 * len(network.edge_weight) // n_nodes  # a node needs a tie for each coordinate

@@ -253,6 +253,11 @@ def dyads_by_layer(network: Network) -> np.ndarray:
     return dyads_by_slice(network).sum(axis=1)
 
 
+def zeros_by_layer(network: Network) -> np.ndarray:
+    ties = np.bincount(network.edge_index[:, 2], minlength=len(network.layers))
+    return dyads_by_layer(network) - ties
+
+
 def dyads_by_slice(network: Network) -> np.ndarray:
     """The number of observed dyads in each layer at each time."""
     present = (~network.absent).sum(axis=0)

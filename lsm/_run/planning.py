@@ -51,7 +51,8 @@ def make_plan(method: Method, stored: Mapping[str, Any], chains: int, **given: A
 
 def long_run_notice(method: Method, plan: Plan, cores: int) -> str | None:
     """What to say before a run that would take long."""
-    seconds = method.iteration_cost() * plan.iterations * plan.chains / min(cores, plan.chains)
+    cost = method.iteration_cost(plan.until_passed)
+    seconds = cost * plan.iterations * plan.chains / min(cores, plan.chains)
     return notice_of(method, seconds) if seconds > LONG_SECONDS else None
 
 

@@ -24,11 +24,9 @@ from lsm._run.threads import compile_chains, ignoring_ctrl_c, run_chains
 class Run:
     """The chains of a job, of whose draws the first `wanted` make the fit."""
 
-    def __init__(
-        self, method: Method, job: Job, store: Checkpoint | None, wanted: int, cores: int
-    ) -> None:
+    def __init__(self, method: Method, job: Job, store: Checkpoint | None, wanted: int) -> None:
         self.method, self.job, self.store = method, job, store
-        self.wanted, self.cores = wanted, cores
+        self.wanted = wanted
         self.traces = empty_traces(job)
         self.chains = method.chains(job, self.traces)
         self.seconds = 0.0
@@ -43,7 +41,7 @@ class Run:
             for notice in store.restore(self.chains):
                 warnings.warn(notice, stacklevel=3)
             self.seconds = store.earlier_seconds
-        said = long_run_notice(self.method, job.plan, self.cores) is not None
+        said = long_run_notice(self.method, job.plan, self.job.cores) is not None
         progress = Progress(self.chains, shown, None if said else partial(notice_of, self.method))
         fit = None
         with closing(progress):
@@ -68,7 +66,7 @@ class Run:
         """Take the chains to the end of the plan. Return whether Ctrl-C cut them short."""
         store = self.store
         after_turn = (lambda chain: None) if store is None else store.save_if_due
-        seconds, interrupted = run_chains(self.chains, self.cores, progress.show, after_turn)
+        seconds, interrupted = run_chains(self.chains, self.job.cores, progress.show, after_turn)
         self.seconds += seconds
         if store is not None:
             with ignoring_ctrl_c():

@@ -118,15 +118,14 @@ def sample(
             pointwise.require_pointwise(problem, plan.chains * wanted)
         if notice := long_run_notice(method, plan, cores):
             warnings.warn(notice, stacklevel=2)
-        threads = max(1, cores // plan.chains)
-        job = Job(method.sampler, plan, start, prepare(problem), threads)
+        job = Job(method.sampler, plan, start, prepare(problem), cores)
         if not method.tunes(plan):
             warnings.warn(
                 "With warmup=0 the sampler is never tuned and may barely move. Allow a warm-up, "
                 "or give one of the paper's samplers adapt='always'.",
                 stacklevel=2,
             )
-        fit, verdict = Run(method, job, store, wanted, cores).to_the_end(progress)
+        fit, verdict = Run(method, job, store, wanted).to_the_end(progress)
 
     found: list[str | None] = []
     if check:

@@ -17,6 +17,7 @@ from lsm._chain.chain import Chain
 _TURN_SECONDS, _POLL_SECONDS = 0.05, 0.1
 _PATIENCE_SECONDS = 2.0
 _MANY_OBJECTS = 100_000
+_FROZEN_BY_PYTHON = 1000  # with more, the user has frozen some, which must stay so
 
 
 @contextlib.contextmanager
@@ -113,7 +114,7 @@ def compile_chains(chains: Sequence[Chain], progress: bool) -> None:
         for chain in chains:
             chain.compile()
     finally:
-        if gc.get_count()[0] > _MANY_OBJECTS and not gc.get_freeze_count():
+        if gc.get_count()[0] > _MANY_OBJECTS and gc.get_freeze_count() < _FROZEN_BY_PYTHON:
             gc.freeze()  # these two make them old, which spares two passes over them
             gc.unfreeze()
         if collecting:

@@ -59,15 +59,17 @@ def test_a_sum_of_squares_is_vector_code_without_unrolling():
 @pytest.mark.slow
 def test_a_second_process_leaves_the_sums_in_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(second_process, "available_cores", lambda: 2)
     problem = bind(lsm.network(nx.path_graph(4)), lsm.Model())
-    with second_process.compiling_sums_meanwhile(problem):
+    with second_process.compiling_sums_meanwhile(problem, 2):
         pass
     assert not list(tmp_path.iterdir())
 
     monkeypatch.setattr(second_process, "_PATIENCE_SECONDS", 0)
     monkeypatch.setattr("threading.Timer.cancel", lambda timer: None)
-    with second_process.compiling_sums_meanwhile(problem):
+    with second_process.compiling_sums_meanwhile(problem, 1):
+        pass
+    assert not list(tmp_path.iterdir())
+    with second_process.compiling_sums_meanwhile(problem, 2):
         pass
     names = {re.findall(r"[a-z]+", path.name)[1] for path in tmp_path.rglob("*.nbc")}
     assert names == {"total", "gradient", "change"}
