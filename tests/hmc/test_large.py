@@ -84,6 +84,28 @@ def test_the_likelihood_and_its_gradient_are_the_direct_ones(name, gaps):
         np.testing.assert_allclose(fourier, direct, rtol=0, atol=tolerance)
 
 
+@pytest.mark.parametrize("gaps", [False, True], ids=["whole", "gaps"])
+@pytest.mark.parametrize("name", ["sociality", "cloglog", "cloglog senders", "bipartite sociality"])
+def test_a_state_that_rounding_would_decide_is_refused(name, gaps, monkeypatch):
+    """A stray node with a huge effect once gave a log-likelihood of 2^38, which trapped a chain."""
+    fields, size = STRUCTURES[name]
+    model, rng = lsm.Model(position_var=1, **fields), np.random.default_rng(0)
+    net = lsm.simulate(model, nodes=70, intercept=-3, seed=rng, **size)
+    data = prepare(bind(with_gaps(net, rng) if gaps else net, model))
+    monkeypatch.setattr(
+        all_pairs, "divide", lambda _, __, reach, *___: Division(True, False, reach)
+    )
+    position, theta = rng.normal(size=(70, *data.position_shape[:3])), np.zeros(data.offsets.size)
+    position[0] = 8
+    x, errors = data.kernel_positions(position), []
+    for effect in range(0, 60, 2):
+        theta[data.offsets.effects : data.offsets.non_centred : 70] = effect
+        direct = Evaluator(data).loglik(x, theta)
+        fourier = FourierEvaluator(data, slices_of(data.problem)).loglik(x, theta)
+        errors.append(abs(fourier - direct) - 1e-10 * abs(direct))
+    assert np.isfinite(errors[:6]).all() and np.nanmax(errors) < 1e-3
+
+
 @pytest.mark.parametrize("spread", [False, True], ids=["compact", "spread"])
 def test_log_likelihood_switches_by_itself_at_20000_nodes(spread):
     net = simulated(20_000, spread)

@@ -18,8 +18,9 @@ from lsm._model.problem import Problem
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
-# A tie's gain must cancel its bump. Beyond this, rounding would decide, so the state is refused.
-_MOST_GAIN = 1e11
+# A tie's gain must cancel its bump, and a node's pair with itself is added and then taken away.
+# Where such terms pass the first limit and dwarf the sum, rounding would decide: the sum is NaN.
+_MOST_CANCELLED, _DWARFING = 1e11, 1e3
 
 
 class Slice:
@@ -46,7 +47,7 @@ class Slice:
         bump, charges = Bump(level, self.saturates), self._charges(effects)
         if self.tie_gain:
             linear = float(self.tie_gain(self._tie_eta(points, level, effects))[0].sum())
-            if linear > _MOST_GAIN:
+            if linear > _MOST_CANCELLED:
                 return math.nan, math.nan
         else:
             linear = self.weight * level - links.weighted_length(self.ties, tuple(points))
@@ -55,6 +56,11 @@ class Slice:
         if len(self.missing.weight):
             squared = links.squared_lengths(self.missing, points)
             bumps -= (bump.value(squared) * self._missing_charges(charges)).sum()
+        if charges is not None:
+            norms = np.sqrt(np.einsum("en,en->e", charges, charges))
+            largest = norms[0] * norms[-1] * bump.value(np.zeros(1))[0]
+            if largest > max(_MOST_CANCELLED, _DWARFING * bumps):
+                return math.nan, math.nan
         return linear, bumps
 
     def gradient(
