@@ -47,6 +47,7 @@ _MAX_CHECKED_DRAWS = 1000  # a chain, for a crowd
 _SCREENED_DRAWS, _CLEAR_R_HAT = 200, 1.02  # a first look, and the R-hat that settles it
 _MAX_CHECKED = 4000  # distances or node effects, enough to estimate a share of 1%
 _CHECKED_TIES = 500, 2000  # one for each node, within these bounds
+_MOST_NAMED = 8  # quantities or nodes in one sentence
 _ESSENTIAL = (
     r"(?s)(size_)?(intercept(_level)?|(distance_)?coefficient(_deviation)?)(\[.*)?|cutpoint.*"
 )
@@ -128,8 +129,9 @@ def _of_parameters(table: pd.DataFrame, net: Network, essential: bool) -> Iterat
         return text
 
     def others(rows: pd.DataFrame, limit: str) -> str:
-        names = ", ".join(rows["quantity"].iloc[1:].unique())
-        return f", and {limit} for {len(rows) - 1} more ({names})." if names else "."
+        names = rows["quantity"].iloc[1:].unique()
+        named = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
+        return f", and {limit} for {len(rows) - 1} more ({named})." if named else "."
 
     if len(rows := table[table["r_hat"].isna()]):
         text = f"The draws of {name(rows)} are constant or not finite{others(rows, 'so')}"
@@ -253,7 +255,7 @@ def _disagreement(
         return
     ends, excess = ends[bad], values[bad] - 1
     names: list[str] = []
-    while len(ends) and len(names) < 8:
+    while len(ends) and len(names) < _MOST_NAMED:
         node = np.argmax(np.bincount(ends.ravel(), np.repeat(excess, ends.shape[1])))
         names.append(shortened(repr(plain(net.nodes[node])), 60))
         unexplained = (ends != node).all(axis=1)

@@ -93,6 +93,16 @@ def test_warning_names_the_nodes_that_sit_in_two_places():
     assert "chains disagree" in message and "draws=2000" in message and "intercept" not in message
 
 
+def test_warning_names_only_a_few_of_many_quantities():
+    rng = np.random.default_rng(0)
+    covariates = {f"c{k}": rng.normal(size=(12, 12)) for k in range(20)}
+    model = lsm.Model(covariates={name: each + each.T for name, each in covariates.items()})
+    fit = lsm.sample(ring(12), model, draws=100, warmup=50, seed=1, progress=False, check=False)
+    fit.posterior["coefficient"].values[0] += 100
+    line = next(each for each in verdict_of(fit).warning.splitlines() if each.startswith("R-hat"))
+    assert line.count("coefficient[") <= 9 and line.endswith(" and others).")
+
+
 def test_the_verdict_says_what_can_be_used():
     def judged(change):
         fit = known_fit(ring(40, layers=["x"]), draws=1000)
