@@ -86,24 +86,36 @@ def test_the_likelihood_and_its_gradient_are_the_direct_ones(name, gaps):
 
 @pytest.mark.parametrize("gaps", [False, True], ids=["whole", "gaps"])
 @pytest.mark.parametrize("name", ["sociality", "cloglog", "cloglog senders", "bipartite sociality"])
-def test_a_state_that_rounding_would_decide_is_refused(name, gaps, monkeypatch):
-    """A stray node with a huge effect once gave a log-likelihood of 2^38, which trapped a chain."""
+def test_a_stray_node_with_a_huge_effect_is_summed_rightly(name, gaps, monkeypatch):
+    """On the mesh, its pair with itself gave errors that trapped or froze a chain."""
     fields, size = STRUCTURES[name]
     model, rng = lsm.Model(position_var=1, **fields), np.random.default_rng(0)
     net = lsm.simulate(model, nodes=70, intercept=-3, seed=rng, **size)
     data = prepare(bind(with_gaps(net, rng) if gaps else net, model))
-    monkeypatch.setattr(
-        all_pairs, "divide", lambda _, __, reach, *___: Division(True, False, reach)
-    )
+    monkeypatch.setattr(all_pairs, "divide", lambda *given: Division(True, False, given[2]))
     position, theta = rng.normal(size=(70, *data.position_shape[:3])), np.zeros(data.offsets.size)
-    position[0] = 8
-    x, errors = data.kernel_positions(position), []
-    for effect in range(0, 60, 2):
+    for effect in range(0, 36, 2):
         theta[data.offsets.effects : data.offsets.non_centred : 70] = effect
-        direct = Evaluator(data).loglik(x, theta)
-        fourier = FourierEvaluator(data, slices_of(data.problem)).loglik(x, theta)
-        errors.append(abs(fourier - direct) - 1e-10 * abs(direct))
-    assert np.isfinite(errors[:6]).all() and np.nanmax(errors) < 1e-3
+        position[0] = 2 + np.sqrt(effect / 2)  # where its nearest partners are still likely
+        x, found = data.kernel_positions(position), []
+        for evaluator in Evaluator(data), FourierEvaluator(data, slices_of(data.problem)):
+            grad_x, grad_theta = 0 * x, 0 * theta
+            evaluator.call("gradient", x, theta, grad_x, grad_theta)
+            found.append((evaluator.loglik(x, theta), grad_x, grad_theta))
+        for direct, fourier, tolerance in zip(*found, (1e-7, 0.5, 1), strict=True):
+            np.testing.assert_allclose(fourier, direct, rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("family", ["poisson", "bernoulli-cloglog"])
+def test_a_state_that_rounding_would_decide_is_refused(family):
+    dyad, effects = [[0, 1, 0, 0]], np.array([[30.0, 30.0, 0.0]])
+    points = np.array([[0.0, 0.0, 9.0]])
+    missing = Network.from_indices([[1, 2, 0, 0]], [1], nodes=range(3), missing_index=dyad)
+    tied = Network.from_indices(dyad, [1], nodes=range(3))
+    for net in missing, *[tied] * (family != "poisson"):
+        (part,) = slices_of(bind(net, lsm.Model(family, dim=1, node_effects=True)))
+        assert np.isfinite(part.total(points, 0.0, effects / 5)).all()
+        assert np.isnan(part.total(points, 0.0, effects)).all()
 
 
 @pytest.mark.parametrize("spread", [False, True], ids=["compact", "spread"])

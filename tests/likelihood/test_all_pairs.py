@@ -52,7 +52,8 @@ def test_each_method_matches_the_twin(method, name, dim, rows):
         bump = Bump(1.0, True)  # a sharper one needs a grid too large for a test
     points = rng.normal(size=(dim, 301)) * (0.5 if (method, dim) == (Mesh, 3) else 3)
     charges = some_charges(rng, rows, 301, bump)
-    exact, rough = (method(points, charges, bump, bump.reach(1e6, e), e) for e in (True, False))
+    exact = method(points, charges, bump, bump.reach(1e6, True), True)
+    rough = method(points, charges, bump, bump.reach(1, False), False)
     assert_matches(exact.total(), rough.gradient(), points, charges, bump)
 
 
@@ -61,7 +62,7 @@ def test_a_crowd_on_the_mesh_meets_the_nodes_around_it(name, rows):
     rng, bump = np.random.default_rng(0), BUMPS[name]
     points = rng.normal(size=(2, 1500)) * rng.choice([1, 8, 300], 1500, p=[0.85, 0.12, 0.03])
     for exact in (True, False):
-        reach, extent = bump.reach(1500**2, exact), np.ptp(points, axis=1)
+        reach, extent = bump.reach(1500**2 if exact else 1, exact), np.ptp(points, axis=1)
         meshed, listed, _ = division.divide(points, extent, reach, bump.spacing(exact), exact)
         assert 1000 < meshed.sum() < 1500 and (meshed & listed).any()
     given = points, some_charges(rng, rows, 1500, bump), bump

@@ -16,6 +16,9 @@ from lsm._vector.arrays import Array
 
 Part = tuple[Mesh | Near, Array | None]  # with its nodes, unless it has all
 
+# The mesh pairs a node with itself too. Beyond this, that pair's error would swamp the real ones.
+_MOST_OWN = 3e3
+
 
 def total(points: Array, charges: Array | None, bump: Bump) -> float:
     """The sum, to rounding error. It is NaN if the arguments are not finite."""
@@ -52,8 +55,13 @@ def _parts(points: Array, charges: Array | None, bump: Bump, exact: bool) -> lis
     extent = np.ptp(points, axis=1)
     if not math.isfinite(extent.sum() + all_charge + bump.level):
         return []
-    reach = bump.reach(all_charge, exact)
+    heaviest = 1.0 if charges is None else charges.max()
+    reach = bump.reach(all_charge if exact else heaviest, exact)
     meshed, listed, width = divide(points, extent, reach, bump.spacing(exact), exact)
+    limit = np.exp((math.log(_MOST_OWN) - min(bump.level, 0)) / 2)
+    if charges is not None and heaviest > limit:
+        light = meshed & (charges.max(axis=0) <= limit)
+        meshed, listed = light if light.any() else False, np.ones_like(light)
     if isinstance(meshed, bool):
         if meshed:
             return [(Mesh(points, charges, bump, reach, exact), None)]

@@ -28,9 +28,12 @@ class Bump(NamedTuple):
         eta = self.level - squared
         return expit(eta) if self.saturates else np.exp(eta)
 
-    def reach(self, total_charge: float, exact: bool) -> float:
-        """The distance beyond which pairs are left out, given the sum of all pairs' charges."""
-        depth = math.log(max(total_charge, 1.0) / _DROPPED) if exact else _GRADIENT_DEPTH
+    def reach(self, charge: float, exact: bool) -> float:
+        """The distance beyond which pairs are left out.
+
+        For an exact sum `charge` is that of all pairs together, and otherwise the heaviest node's.
+        """
+        depth = math.log(max(charge, 1.0)) + (-math.log(_DROPPED) if exact else _GRADIENT_DEPTH)
         return math.sqrt(max(self.level + depth, _GRADIENT_DEPTH))
 
     def spacing(self, exact: bool) -> float:

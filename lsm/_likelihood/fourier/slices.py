@@ -18,8 +18,8 @@ from lsm._model.problem import Problem
 from lsm._network.network import Network
 from lsm._vector.arrays import Array
 
-# A tie's gain must cancel its bump, and a node's pair with itself is added and then taken away.
-# Where such terms pass the first limit and dwarf the sum, rounding would decide: the sum is NaN.
+# A tie's gain must cancel its bump, and a missing dyad's bump is added and then taken away. If such
+# terms pass the first limit and dwarf the rest, rounding would decide, so the state is refused.
 _MOST_CANCELLED, _DWARFING = 1e11, 1e3
 
 
@@ -55,11 +55,9 @@ class Slice:
         bumps = self.share * all_pairs.total(points, charges, bump)
         if len(self.missing.weight):
             squared = links.squared_lengths(self.missing, points)
-            bumps -= (bump.value(squared) * self._missing_charges(charges)).sum()
-        if charges is not None:
-            norms = np.sqrt(np.einsum("en,en->e", charges, charges))
-            largest = norms[0] * norms[-1] * bump.value(np.zeros(1))[0]
-            if largest > max(_MOST_CANCELLED, _DWARFING * bumps):
+            missing = (bump.value(squared) * self._missing_charges(charges)).sum()
+            bumps -= missing
+            if missing > max(_MOST_CANCELLED, _DWARFING * bumps):
                 return math.nan, math.nan
         return linear, bumps
 
