@@ -106,7 +106,9 @@ def as_matrix(effects, n, name, rows):
 
 def size_predictor(model, values):
     own = {name[5:]: value for name, value in values.items() if name.startswith("size_")}
-    own["scale"] = own.pop("distance_coefficient", np.zeros(1))
+    own["scale"] = own.pop("distance_coefficient", np.zeros(()))
+    if not model.distance_coefficients:
+        own["scale"] = np.asarray(own["scale"])[..., None]
     shared = values.keys() & {"position", "design", "offset", "distance_coefficient", "rows"}
     return predictor(model, **own, **{name: values[name] for name in shared})
 

@@ -141,7 +141,9 @@ def _layer_table(problem: Problem, form: Form) -> Array:
         (descriptor.CUTS_AT, "cutpoint"),
         (descriptor.GAPS_AT, "cutpoint_gap"),
     ):
-        if (places := problem.packing.places.get(name)) is not None:
+        if isinstance(places := problem.packing.places.get(name), slice):  # all layers share it
+            table[:, column] = places.start
+        elif places is not None:
             free = problem.parameters[name].free.reshape(len(table), -1)[:, 0]
             table[free, column] = places.reshape(len(table), -1)[free, 0]
     return table

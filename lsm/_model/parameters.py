@@ -296,10 +296,10 @@ def _sizes(network: Network, model: Model, n_covariates: int) -> Iterator[Parame
             free=hurdles if each.dims[:1] == ("layer",) else True,
         )
     if model.dim:
-        yield Parameter(
-            "size_distance_coefficient", {"layer": n_layers}, Normal(0.5**2), "own", "likelihood",
-            free=hurdles,
-        )  # fmt: skip
+        # One for each layer would absorb a covariate's contrast between layers, as eta's would.
+        own = Parameter("size_distance_coefficient", {}, Normal(0.5**2), "own", "likelihood")
+        by_layer = replace(own, sizes={"layer": n_layers}, free=hurdles)
+        yield by_layer if model.distance_coefficients else own
 
 
 def _block(

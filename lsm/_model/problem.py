@@ -150,15 +150,22 @@ class Problem:
         dyads = _dyads(source, target, layer, time)
         eta = self.separation(values, dyads, scaled=False)
         if self.model.dim:
-            eta *= -np.asarray(values["size_distance_coefficient"])[..., np.atleast_1d(layer)]
+            eta *= -self._size_weights(values)[..., np.atleast_1d(layer)]
         return self._with_terms(eta, "size", values, dyads, layer, time)
+
+    def _size_weights(self, values: Mapping[Any, Any]) -> Array:
+        """(..., layer), whether or not the layers share one."""
+        given = np.asarray(values["size_distance_coefficient"])
+        if self.model.distance_coefficients:
+            return given
+        return given[..., None] * [family.size is not None for family in self.families]
 
     def separation_factors(self, values: Mapping[Any, Any], layer: Array) -> Array:
         """(predictor, ..., dyad): how much of the separation eta loses, and any hurdle's size."""
         ones = np.ones((*np.shape(values["intercept"])[:-2], len(layer)))
         if "size_intercept" not in self.parameters:
             return ones[None]
-        factor = values.get("size_distance_coefficient", np.zeros(len(self.families)))
+        factor = self._size_weights(values) if self.model.dim else np.zeros(len(self.families))
         if self.model.distance_coefficients is True:
             factor = factor / values["distance_coefficient"]
         return np.stack([ones, ones * np.nan_to_num(factor[..., layer])])

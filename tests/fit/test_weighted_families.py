@@ -186,6 +186,21 @@ def test_the_baseline_is_a_distribution_of_the_family_that_is_suggested(family):
     assert np.exp(table["log_density"]) @ width == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_sizes_weigh_distance_by_layer_only_if_ties_do(weighted):
+    """Otherwise those weights absorb a covariate's contrast between the layers."""
+    families = "hurdle-log-normal", "bernoulli", "hurdle-normal"
+    model = lsm.Model(families, distance_coefficients=weighted)
+    net = lsm.simulate(model, nodes=12, layers=3, intercept=1.0, size_intercept=0.5, seed=1)
+    fit = lsm.sample(net, model, draws=5, warmup=20, chains=1, seed=1, progress=False, check=False)
+    assert ("layer" in fit.posterior["size_distance_coefficient"].dims) == weighted
+    values = {str(name): each.values for name, each in fit.posterior.items()}
+    expected = naive.log_likelihood(naive.dense(net), model, **values)
+    np.testing.assert_allclose(fit.sample_stats["loglik"], expected, rtol=1e-9)
+    pointwise = lsm.checks.with_log_likelihood(fit)["log_likelihood"]["weight"]
+    np.testing.assert_allclose(pointwise.sum("dyad"), expected, rtol=1e-9)
+
+
 def test_a_hurdle_of_amounts_is_not_compared_with_counts():
     net = lsm.simulate(lsm.Model("poisson"), nodes=12, intercept=2, seed=1)
     models = {name: lsm.Model(name) for name in ("poisson", "hurdle-log-normal")}
