@@ -19,6 +19,8 @@ from paper.peers.common import Draws, Settings, Start, adjacency, family_of
 
 HOW_TO_SUPPLY = "run `pip install numpyro`"
 _MOST_ROUNDING = 0.02  # of the log density; more would show in the acceptance rate
+# Times the draws. On one thread, XLA's memory grows for as long as a call lasts.
+_DYADS_IN_A_CALL = 10**6
 
 
 def version() -> str | None:
@@ -138,18 +140,21 @@ def _chain(network: Network, model: Model, settings: Settings) -> Draws:
 
         return jax.lax.fori_loop(0, draws, keep, (state, kept))
 
-    empty = jax.tree.map(
-        lambda one: jax.numpy.stack([one]).repeat(settings.draws, 0), recorded(state)
-    )
+    block = min(settings.draws, 1 + _DYADS_IN_A_CALL // network.n_dyads)
+    empty = jax.tree.map(lambda one: jax.numpy.stack([one]).repeat(block, 0), recorded(state))
     compiled = jax.jit(run).lower(state, empty, 1, 1).compile()  # once, for both phases
 
-    def timed(state: Any, draws: int, thin: int) -> tuple[Any, Any, float]:
-        began = time.process_time()
-        state, kept = jax.block_until_ready(compiled(state, empty, draws, thin))
-        return state, kept, time.process_time() - began
+    def timed(state: Any, draws: int, thin: int) -> tuple[Any, list[Any], float]:
+        began, blocks = time.process_time(), []
+        for done in range(0, draws, block):
+            count = min(block, draws - done)
+            state, kept = jax.block_until_ready(compiled(state, empty, count, thin))
+            blocks.append(kept)
+        return state, blocks, time.process_time() - began
 
-    state, _, warmup_seconds = timed(state, 1, settings.warmup)
-    _, draws, seconds = timed(state, settings.draws, settings.thin)
+    state, _, warmup_seconds = timed(state, settings.warmup, 1)
+    _, blocks, seconds = timed(state, settings.draws, settings.thin)
+    draws = jax.tree.map(lambda *parts: np.concatenate(parts)[: settings.draws], *blocks)
     return Draws(
         intercept=np.asarray(draws["intercept"], float).reshape(-1, 1, 1),
         position=np.asarray(draws["position"], float)[:, :, None],
