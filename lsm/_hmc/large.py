@@ -1,5 +1,7 @@
 """What the default sampler does differently on a large network."""
 
+import math
+
 from lsm._chain.chain import Job
 from lsm._hmc import constants
 from lsm._model.problem import Problem
@@ -44,6 +46,16 @@ def attempts(job: Job, step_cost: float) -> tuple[constants.Attempt, ...]:
     return (spread, spread._replace(annealing=length // 2, steps=constants.SCOUT.steps))[
         : 1 + is_sparse
     ]
+
+
+def widest_start(problem: Problem) -> float:
+    """The standard deviation that gives all nodes room in many coordinates.
+
+    Graph distances set communities far wider apart, and one short search could not undo that.
+    """
+    if not is_large(problem.network) or problem.model.dim < constants.ROOMY:
+        return math.inf
+    return (len(problem.network.nodes) / constants.NODES_PER_VOLUME) ** (1 / problem.model.dim)
 
 
 def affordable_jumps(problem: Problem) -> int:

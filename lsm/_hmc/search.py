@@ -163,6 +163,7 @@ class Search:
         n, groups, n_times, dim = job.problem.position_shape
         ties = (job.neighbours.matrix[group * n : (group + 1) * n] for group in range(groups))
         layouts = np.stack([graph_layout(each, dim, engine.rng, averaged) for each in ties], axis=1)
+        layouts *= min(1.0, large.widest_start(job.problem) / np.sqrt((layouts**2).mean()))
         position = np.repeat(layouts[:, :, None], n_times, axis=2)
         sds = np.sqrt((layouts**2).mean(axis=(0, 1)))
         variance, unit = (sds**2).mean(), sds if job.model.shrinkage else 1.0

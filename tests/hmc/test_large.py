@@ -216,6 +216,18 @@ def test_a_network_spread_across_the_plane_unfolds():
     assert abs(fit.posterior["intercept"].mean()) < 0.05
 
 
+def test_communities_in_many_coordinates_start_at_the_posteriors_scale(monkeypatch):
+    """Graph distances set them so far apart that the chain was still shrinking after warm-up."""
+    rng, group = np.random.default_rng(0), np.arange(400) // 50
+    ties = np.triu(rng.random((400, 400)) < np.where(group[:, None] == group, 0.5, 0.0005), 1)
+    net, model = lsm.network(ties | ties.T), lsm.Model(dim=16, node_effects=True)
+    settled = lsm.sample(net, model, chains=1, warmup=500, draws=100, seed=1, **QUIET)
+    monkeypatch.setattr(large, "MOST_SMALL", 10)
+    started = lsm.sample(net, model, chains=1, warmup=10, draws=5, seed=1, **QUIET)
+    variances = [fit.posterior["position_var"].mean().item() for fit in (started, settled)]
+    assert variances[0] == pytest.approx(variances[1], rel=0.3)
+
+
 def test_every_big_component_is_laid_flat_and_apart():
     net = simulated(1000, spread=True)
     ties = sparse.coo_array((net.edge_weight, net.edge_index[:, :2].T), (1000, 1000))
