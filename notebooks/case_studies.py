@@ -182,7 +182,7 @@ parts = {
     "+ up to 8 coordinates": {"dim": 8, "shrinkage": True},
     "+ their weights by layer": {
         "distance_coefficients": "per-coordinate",
-        "distance_coefficient_sd": 1.0,
+        "distance_coefficient_sd": 0.5,
     },
     "+ node effects by layer": {"effects_vary": True},
 }
@@ -304,7 +304,7 @@ for split in range(splits):
     removals.append({name: removed[np.argsort(-score)] for name, score in scores.items()})
 found = pd.DataFrame(rows).groupby("method", sort=False).mean()
 chosen = models["suggested"]
-print(f"{chosen.dim} coordinates and {chosen.roles} roles. Means over {splits} splits:")
+print(f"Suggested: dim={chosen.dim}, roles={chosen.roles}. Means over {splits} splits:")
 display(found)
 
 # %% tags=["case_food_web_matrices"]
