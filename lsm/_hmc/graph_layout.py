@@ -41,11 +41,16 @@ def graph_layout(
     appeal = np.exp((degree.min() - degree).astype(float))
     hosts = rng.choice(np.flatnonzero(laid), len(sizes), p=appeal / appeal.sum())
     # If such components are many, they need room of their own.
-    room = (~laid).mean() * (len(laid) / constants.NODES_PER_VOLUME) ** (1 / dim)
+    room = (~laid).mean() * room_for(len(laid), dim)
     places = layout[hosts] + room * rng.standard_normal((len(sizes), dim))
     layout[~laid] = places[component[~laid]]
     position += layout
     return position - position.mean(axis=0)
+
+
+def room_for(n_nodes: int, dim: int) -> float:
+    """The standard deviation of a sparse layout of so many nodes."""
+    return (n_nodes / constants.NODES_PER_VOLUME) ** (1 / dim)
 
 
 def _pivot_scaling(ties: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:

@@ -4,6 +4,7 @@ import math
 
 from lsm._chain.chain import Job
 from lsm._hmc import constants
+from lsm._hmc.graph_layout import room_for
 from lsm._model.problem import Problem
 from lsm._network.network import Network
 
@@ -55,7 +56,7 @@ def widest_start(problem: Problem) -> float:
     """
     if not is_large(problem.network) or problem.model.dim < constants.ROOMY:
         return math.inf
-    return (len(problem.network.nodes) / constants.NODES_PER_VOLUME) ** (1 / problem.model.dim)
+    return room_for(len(problem.network.nodes), problem.model.dim)
 
 
 def affordable_jumps(problem: Problem) -> int:
